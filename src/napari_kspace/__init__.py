@@ -1,0 +1,25 @@
+"""Open MRI k-space and remove its artifacts.
+
+The names in ``__all__`` are the public API. Every submodule is private.
+"""
+
+from napari_kspace.core.errors import CancelledError, KspaceError
+from napari_kspace.core.result import Result
+from napari_kspace.core.scan import Scan
+from napari_kspace.core.version import VERSION
+from napari_kspace.io.reading import read
+from napari_kspace.io.writing import write
+from napari_kspace.methods.ringing import unring
+from napari_kspace.simulate.phantoms import phantom
+
+__version__ = VERSION
+__all__ = [
+    "CancelledError",
+    "KspaceError",
+    "Result",
+    "Scan",
+    "phantom",
+    "read",
+    "unring",
+    "write",
+]

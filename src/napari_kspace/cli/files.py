@@ -1,0 +1,147 @@
+"""The commands that work on files: ``info``, ``convert``, and one for each family of methods."""
+
+import argparse
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+from napari_kspace.cli.flags import Parser, add_flags, given, report_error
+from napari_kspace.cli.progress import progress_bar
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.method import Family
+from napari_kspace.core.options import Option, build, declared
+from napari_kspace.core.result import Result
+from napari_kspace.core.runner import Progress, run
+from napari_kspace.core.scan import Scan
+from napari_kspace.io.export import Export
+from napari_kspace.io.options import ReadOptions, WriteOptions
+from napari_kspace.io.reading import read
+from napari_kspace.io.summary import describe, facts
+from napari_kspace.io.writing import WRITERS, check_target, write
+
+READ_OPTIONS = declared(ReadOptions)
+_WRITE_OPTIONS = declared(WriteOptions)
+
+
+def add_inputs(parser: Parser, count: str = "+", name: str = "INPUT") -> None:
+    parser.add_argument("inputs", nargs=count, type=Path, metavar=name, help="a scan to read")
+    add_flags(parser, "reading (what is left out is guessed)", READ_OPTIONS)
+
+
+def add_info(parser: Parser) -> None:
+    add_inputs(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object per line")
+
+
+def add_convert(parser: Parser) -> None:
+    add_inputs(parser)
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        type=Path,
+        help=f"a file ending in {', '.join(WRITERS)}, or a folder if --format is given",
+    )
+    parser.add_argument(
+        "--format",
+        choices=[suffix[1:] for suffix in WRITERS],
+        help="write one such file for each input into the output folder",
+    )
+    add_flags(parser, "writing", _WRITE_OPTIONS)
+
+
+def add_correction(family: Family, parser: Parser) -> None:
+    summaries = " ".join(f"{method.name}: {method.summary}" for method in family.methods)
+    parser.add_argument(
+        "--method",
+        choices=[method.name for method in family.methods],
+        default=family.default,
+        help=f"{summaries} Default: {family.default}.",
+    )
+    parser.add_argument("--workers", type=int, help="how many cores to use; by default, all")
+    add_flags(parser, "options of the methods", _options_of(family))
+    add_convert(parser)
+
+
+def info(arguments: argparse.Namespace) -> int:
+    def show(path: Path) -> None:
+        scan = read(path, **given(arguments, READ_OPTIONS))
+        if arguments.json:
+            print(json.dumps(facts(scan)))
+        else:
+            print(*(f"{label:<9}{text}" for label, text in describe(scan)), sep="\n", end="\n\n")
+
+    return _for_each(arguments.inputs, show)
+
+
+def convert(arguments: argparse.Namespace) -> int:
+    return _write_each(arguments, lambda scan, _: scan)
+
+
+def correct(family: Family, arguments: argparse.Namespace) -> int:
+    method, values = family.method(arguments.method), given(arguments, _options_of(family))
+    build(method.options, values, f"The method {method.name}")  # a mistake shows before any work
+
+    def apply(scan: Scan, progress: Progress) -> Result:
+        return run(family, scan, method.name, values, progress=progress, workers=arguments.workers)
+
+    return _write_each(arguments, apply)
+
+
+def _options_of(family: Family) -> list[Option]:
+    by_name = {o.name: o for method in reversed(family.methods) for o in method.declared_options}
+    return list(by_name.values())
+
+
+def _for_each(paths: list[Path], action: Callable[[Path], None]) -> int:
+    """Return the exit status. One bad file does not stop the rest."""
+    status = 0
+    for path in paths:
+        try:
+            action(path)
+        except KspaceError as error:
+            report_error(str(error))
+            status = 1
+    return status
+
+
+def _write_each(
+    arguments: argparse.Namespace, process: Callable[[Scan, Progress], Scan | Result]
+) -> int:
+    targets = _targets(arguments.inputs, arguments.output, arguments.format)
+    settings = given(arguments, _WRITE_OPTIONS)
+
+    def write_one(path: Path) -> None:
+        target = targets[path]
+        check_target(target, arguments.inputs, settings.get("overwrite", False))
+        with progress_bar(path.name) as progress:
+            scan = read(path, **given(arguments, READ_OPTIONS))
+            outcome = process(scan, progress)
+            write(target, outcome, **settings)
+        notes = (*scan.notes, *(outcome.report["notes"] if isinstance(outcome, Result) else ()))
+        content = Export(outcome, settings.get("content")).content
+        kind = (
+            "picture" if target.suffix.lower() == ".png" else content.replace("kspace", "k-space")
+        )
+        print(f"Wrote {target} ({kind})", *notes, sep="\n  ")
+
+    return _for_each(list(targets), write_one)
+
+
+def _targets(inputs: list[Path], output: Path, extension: str | None) -> dict[Path, Path]:
+    if extension is None:
+        if len(inputs) > 1 or output.is_dir():
+            raise KspaceError("To write into a folder, give --format too, as in --format npy.")
+        return {inputs[0]: output}
+    if output.suffix.lower() in WRITERS and not output.is_dir():
+        raise KspaceError(f"With --format, the output is a folder, not a file like {output.name}.")
+    owners: dict[str, Path] = {}
+    for path in inputs:
+        # Compared without case, as some file systems do.
+        if (other := owners.setdefault(path.stem.casefold(), path)) != path:
+            raise KspaceError(
+                f"{other} and {path} would both be written as {path.stem}.{extension}. "
+                "Give them separate output folders."
+            )
+    output.mkdir(parents=True, exist_ok=True)
+    return {path: output / f"{path.stem}.{extension}" for path in inputs}

@@ -1,0 +1,81 @@
+"""Parses the command line and turns errors into one line and an exit status."""
+
+import argparse
+import difflib
+import io
+import os
+import sys
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from napari_kspace.cli import files, viewer
+from napari_kspace.cli.flags import PROGRAM, Parser, report_error
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.version import VERSION
+from napari_kspace.methods import FAMILIES
+
+
+class _Command(NamedTuple):
+    summary: str
+    add_arguments: Callable[[Parser], None]
+    run: Callable[[argparse.Namespace], int]
+
+
+_COMMANDS = {
+    "demo": _Command("Show a phantom and its correction.", viewer.add_demo, viewer.demo),
+    "info": _Command("Say what a file holds, and what was guessed.", files.add_info, files.info),
+    "convert": _Command("Save a scan in another format.", files.add_convert, files.convert),
+    **{
+        family.function.replace("_", "-"): _Command(
+            family.summary, partial(files.add_correction, family), partial(files.correct, family)
+        )
+        for family in FAMILIES
+    },
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file name can hold anything
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except BrokenPipeError:
+        # The reader has left, as head does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (KspaceError, OSError) as error:
+        report_error(str(error))
+    except MemoryError:
+        report_error("There is not enough memory. Try fewer slices, workers or a smaller grid.")
+    except KeyboardInterrupt:
+        report_error("Interrupted. No file was left half written.")
+        return 130
+    return 1
+
+
+def _dispatch(words: list[str]) -> int:
+    if words and (command := _COMMANDS.get(words[0])):
+        parser = Parser(prog=f"{PROGRAM} {words[0]}", description=command.summary)
+        command.add_arguments(parser)
+        return command.run(parser.parse_intermixed_args(words[1:]))
+    parser = _viewer_parser()
+    near = difflib.get_close_matches(words[0], _COMMANDS, 1) if words else []
+    if near and not Path(words[0]).exists() and not Path(words[0]).suffix:
+        parser.error(f"{words[0]!r} is neither a file nor a command; try {near[0]!r}")
+    return viewer.view(parser.parse_intermixed_args(words))
+
+
+def _viewer_parser() -> Parser:
+    listing = "".join(f"\n  {name:<17}{command.summary}" for name, command in _COMMANDS.items())
+    parser = Parser(
+        prog=PROGRAM,
+        usage=f"{PROGRAM} [FILE ...]\n       {PROGRAM} COMMAND INPUT ... [-o OUTPUT]",
+        description=f"Open MRI k-space in napari, or run a command on it.\n\ncommands:{listing}",
+        epilog=f"'{PROGRAM} COMMAND --help' lists a command's options.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {VERSION}")
+    files.add_inputs(parser, "*", "FILE")
+    return parser

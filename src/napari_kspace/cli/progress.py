@@ -1,0 +1,15 @@
+"""Progress bars on standard error, shown only in a terminal."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from napari_kspace.core.runner import Progress
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, desc=label, bar_format=layout, leave=False, disable=None) as bar:
+        yield lambda fraction: bar.update(min(fraction, 1.0) - bar.n)

@@ -1,0 +1,1 @@
+"""Data types, Fourier transforms, and the runner that every method shares."""

@@ -1,0 +1,42 @@
+"""Where a scan's voxels lie, and how its planes are laid out on screen and in files."""
+
+from dataclasses import dataclass, replace
+
+from napari_kspace.core.arrays import Array
+
+Vector = tuple[float, float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Geometry:
+    """Sizes are in mm and ordered (slice, phase, read). None means that the source does not say."""
+
+    voxel_size: Vector | None = None
+    orientation: tuple[Vector, Vector, Vector] | None = None
+    """The direction of each axis in patient coordinates (LPS)."""
+    position: Vector | None = None
+    """Patient coordinates of the first slice's pixel at ``n // 2``, which no zoom moves."""
+    displayed_fov: tuple[float, float] | None = None
+    """The (phase, read) field of view without oversampling."""
+    read_first: bool = False
+    """Whether the source stores its planes as (read, phase)."""
+
+    @property
+    def source_plane_axes(self) -> tuple[str, str]:
+        return ("read", "phase") if self.read_first else ("phase", "read")
+
+    def in_source_order(self, planes: Array) -> Array:
+        """Lay (..., phase, read) out as the source did."""
+        return planes.swapaxes(-2, -1) if self.read_first else planes
+
+    def spacing(self, axis: str) -> float:
+        """Return the mm per step along a named axis, or 1 where that is unknown."""
+        sizes = dict(zip(("slice", "phase", "read"), self.voxel_size or (), strict=False))
+        return sizes.get(axis, 1.0)
+
+    def refined(self, phase: float, read: float) -> "Geometry":
+        """Return the geometry of a grid that is finer by these factors."""
+        if self.voxel_size is None:
+            return self
+        thickness, height, width = self.voxel_size
+        return replace(self, voxel_size=(thickness, height / phase, width / read))

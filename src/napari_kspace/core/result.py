@@ -1,0 +1,40 @@
+"""What a correction returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from napari_kspace.core.arrays import Array, FloatArray
+from napari_kspace.core.scan import Scan
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """A corrected scan, with an account of how it was made.
+
+    Attributes
+    ----------
+    scan
+        The corrected scan, to give to the next method.
+    source
+        The scan that the method was given.
+    extras
+        Further arrays by name, each with the scan's leading axes first.
+    report
+        JSON-ready: ``function``, ``method``, ``options``, ``metrics``, ``seconds`` and ``notes``.
+        A metric is a number, or nested lists over the scan's leading axes.
+    """
+
+    scan: Scan
+    source: Scan
+    extras: Mapping[str, Array]
+    report: dict[str, Any]
+
+    @cached_property
+    def image(self) -> FloatArray:
+        """The corrected magnitude image, float32 (..., phase, read)."""
+        return self.scan.image()
+
+    def __repr__(self) -> str:
+        return f"Result({self.report['method']}, {self.scan!r})"

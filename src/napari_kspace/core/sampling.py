@@ -1,0 +1,103 @@
+"""The sampling pattern: which samples of k-space were measured, and what that implies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, shape_text
+from napari_kspace.core.fourier import frequencies
+
+# Relative amplitude of a line that only float32 rounding filled; measured noise lies far above.
+_ROUNDING_LEVEL = 1e-6
+
+
+@dataclass(frozen=True)
+class AxisSampling:
+    """The measured lines along one axis."""
+
+    size: int
+    first: int
+    """Lowest measured frequency; the centre is 0."""
+    last: int
+    count: int
+
+    @classmethod
+    def of(cls, measured: BoolArray) -> "AxisSampling":
+        lines = frequencies(measured.size)[measured]
+        return cls(measured.size, int(lines[0]), int(lines[-1]), lines.size)
+
+    @property
+    def extent(self) -> int:
+        """Size of the smallest centred grid that holds every measured line."""
+        return max(-2 * self.first, 2 * self.last + 1)
+
+    @property
+    def span(self) -> int:
+        return self.last - self.first + 1
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.count < self.span
+
+
+@dataclass(frozen=True)
+class SamplingPattern:
+    """The sampling of one (phase, read) plane."""
+
+    phase: AxisSampling
+    read: AxisSampling
+    count: int
+
+    @classmethod
+    def of(cls, mask: BoolArray) -> "SamplingPattern":
+        """Describe a (phase, read) mask that has at least one sample."""
+        rows, columns = (AxisSampling.of(np.asarray(mask.any(axis=axis))) for axis in (1, 0))
+        return cls(rows, columns, int(np.count_nonzero(mask)))
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self.phase.extent, self.read.extent
+
+    @property
+    def is_undersampled(self) -> bool:
+        # An elliptical shutter, which does not alias, keeps 79 % of its bounding box.
+        return self.count < 0.75 * self.phase.span * self.read.span or any(
+            axis.count < 0.95 * axis.span for axis in (self.phase, self.read)
+        )
+
+    def __str__(self) -> str:
+        grid = self.phase.size * self.read.size
+        if self.count == grid:
+            return "fully sampled"
+        block = shape_text((self.phase.span, self.read.span))
+        state = "undersampled within" if self.is_undersampled else "in"
+        return f"{100 * self.count / grid:.3g} % of the grid, {state} a block of {block}"
+
+
+def mask_from_zeros(kspace: ComplexArray) -> BoolArray:
+    """Return the (phase, read) samples of one plane that any coil measured."""
+    nonzero = np.asarray((kspace != 0).any(axis=0))
+    lines = np.outer(nonzero.any(axis=1), nonzero.any(axis=0))
+    stray = np.count_nonzero(lines) - np.count_nonzero(nonzero)
+    if stray and np.array_equal(kspace, np.round(kspace)):
+        # A digitiser that gives +-1 and +-i gives 0 too, and about as often.
+        by_chance = 2 * np.count_nonzero(np.abs(kspace).max(axis=0) == 1)
+        if stray <= by_chance + max(3, 0.01 * nonzero.size):
+            return lines
+    return nonzero
+
+
+def mask_from_empty_lines(kspace: ComplexArray) -> BoolArray:
+    """Return the same for k-space computed from images, whose zeros are no longer exact."""
+    energy = np.square(np.abs(kspace), dtype=np.float64).mean(axis=0)
+    floor = _ROUNDING_LEVEL**2 * energy.mean()
+    return np.outer(energy.mean(axis=1) > floor, energy.mean(axis=0) > floor)
+
+
+def compact(mask: Array) -> BoolArray:
+    """Shorten to 1 each leading axis along which the mask repeats."""
+    for axis in range(mask.ndim - 2):
+        first = mask.take([0], axis=axis)
+        if (mask == first).all():
+            mask = first
+    return mask

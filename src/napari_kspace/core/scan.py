@@ -1,0 +1,231 @@
+"""The scan: k-space on its full grid, with what is known about it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_kspace.core import sampling
+from napari_kspace.core.arrays import (
+    Array,
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    Shape,
+    checked_samples,
+    read_only,
+    shape_text,
+)
+from napari_kspace.core.axes import SCAN_AXES, check_axes_fit, parse_axes
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.fourier import root_sum_of_squares, to_image, to_kspace
+from napari_kspace.core.geometry import Geometry
+from napari_kspace.core.provenance import Origin, Step
+
+Domain = Literal["kspace", "image"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Scan:
+    """An immutable Cartesian MRI scan. Make one with `read`, `phantom` or `Scan.from_array`.
+
+    Attributes
+    ----------
+    kspace
+        complex64 (..., coil, phase, read), centred at ``n // 2``, zero where nothing was measured.
+    mask
+        The samples that were measured, or restored by a correction. Broadcasts to `kspace`.
+    leading_axes
+        Names of the axes before the coil axis.
+    has_phase
+        False when the scan came from a magnitude image.
+    notes
+        What the reader guessed or found odd.
+    history
+        The corrections applied so far.
+    """
+
+    kspace: ComplexArray
+    mask: BoolArray
+    leading_axes: tuple[str, ...] = ()
+    has_phase: bool = True
+    notes: tuple[str, ...] = ()
+    history: tuple[Step, ...] = ()
+    geometry: Geometry = field(default_factory=Geometry)
+    origin: Origin | None = None
+    calibration: ComplexArray | None = None
+    """A separate reference scan, (..., coil, phase, read) on its own centred grid."""
+    noise_covariance: ComplexArray | None = None
+    """(coil, coil), of one k-space sample."""
+    acquisition_order: Array | None = None
+    """The measured lines in time order, each as its offset from the centre line."""
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            if isinstance(value, np.ndarray):
+                object.__setattr__(self, name, read_only(value))
+
+    @classmethod
+    def from_array(
+        cls,
+        array: ArrayLike,
+        axes: str | Sequence[str] | None = None,
+        domain: Domain = "kspace",
+        *,
+        mask: ArrayLike | None = None,
+    ) -> "Scan":
+        """Make a scan from a copy of an array, taken as given: nothing is guessed or recentred.
+
+        Parameters
+        ----------
+        array
+            Centred k-space, complex coil images, or magnitude images.
+        axes
+            A name for each axis. ``phase`` and ``read`` are required, and ``coil`` is optional.
+            ``partition`` is the third encoded axis of a 3D scan, and becomes ``slice``. Any
+            other name is a stack of planes. Two axes default to ``"phase,read"``.
+        domain
+            ``"kspace"`` or ``"image"``.
+        mask
+            The measured samples of k-space, broadcastable to `array`. Others become zero.
+            By default, exact zeros mark what was not measured.
+
+        Examples
+        --------
+        >>> scan = Scan.from_array(np.ones((6, 8, 2)), axes="phase,read,coil")
+        >>> scan.kspace.shape, scan.image().shape
+        ((2, 6, 8), (6, 8))
+        """
+        if domain not in ("kspace", "image"):
+            raise KspaceError(f"domain must be 'kspace' or 'image', not {domain!r}.")
+        values = checked_samples(array)
+        if axes is None and values.ndim > 2:
+            raise KspaceError(
+                f"Name the axes of this {shape_text(values.shape)} array, "
+                "as in axes='coil,phase,read'."
+            )
+        names = parse_axes("phase,read" if axes is None else axes)
+        check_axes_fit(names, values.shape)
+        leading = tuple(name for name in names if name not in SCAN_AXES)
+        given = None if mask is None else _given_mask(mask, values, names, domain)
+        values = _arranged(values, names)
+        has_phase = domain == "kspace" or bool(np.iscomplexobj(values) and values.imag.any())
+        notes = []
+        if domain == "image":
+            kspace = to_kspace(values)
+            measured = _mask_of_images(kspace, has_phase)
+            if not has_phase and values.real.min() < 0:
+                notes.append("The image has negative values, which are shown as their magnitude.")
+        else:
+            kspace = values.astype(np.complex64, order="C")
+            measured = _each_plane(sampling.mask_from_zeros, kspace) if given is None else given
+        kspace *= measured
+        if "partition" in leading and domain == "kspace":
+            axis = leading.index("partition")
+            kspace, lines = to_image(kspace, (axis,)), measured.any(axis=axis, keepdims=True)
+            if (measured != (lines & measured.any(axis=(-2, -1), keepdims=True))).any():
+                notes.append("The partitions are sampled differently; their gaps are zero-filled.")
+            measured = np.asarray(lines)
+        return cls(
+            kspace=kspace,
+            mask=sampling.compact(measured),
+            leading_axes=_partitions_as_slices(leading),
+            has_phase=has_phase,
+            notes=tuple(notes),
+            geometry=Geometry(read_first=names.index("read") < names.index("phase")),
+        )
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The name of each axis of `kspace`."""
+        return (*self.leading_axes, *SCAN_AXES)
+
+    def image(self) -> FloatArray:
+        """Return the zero-filled root sum of squares, float32 (..., phase, read)."""
+        return self._magnitude.copy()
+
+    @cached_property
+    def _magnitude(self) -> FloatArray:
+        image = np.empty((*stack_shape(self), *self.kspace.shape[-2:]), np.float32)
+        for index in np.ndindex(stack_shape(self)):
+            image[index] = root_sum_of_squares(to_image(self.kspace[index]))
+        return image
+
+    def __repr__(self) -> str:
+        sizes = zip(self.axes, self.kspace.shape, strict=True)
+        return f"Scan({', '.join(f'{name}={size}' for name, size in sizes)})"
+
+    def __deepcopy__(self, memo: object) -> "Scan":
+        # napari deep-copies a layer's metadata, and an immutable scan can be shared.
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+
+def stack_shape(scan: Scan) -> Shape:
+    return scan.kspace.shape[:-3]
+
+
+def plane_mask(scan: Scan, index: Shape) -> BoolArray:
+    """Return the (phase, read) mask of one plane."""
+    masks = np.broadcast_to(scan.mask, (*stack_shape(scan), 1, *scan.kspace.shape[-2:]))
+    return np.asarray(masks[index][0])
+
+
+def single_plane(scan: Scan, index: Shape) -> Scan:
+    """Return one plane as a scan whose leading axes all have length 1."""
+    keep = tuple(slice(position, position + 1) for position in index)
+    return replace(scan, kspace=scan.kspace[keep], mask=plane_mask(scan, index))
+
+
+def _arranged(values: Array, names: tuple[str, ...]) -> Array:
+    if "coil" not in names:
+        values, names = values[np.newaxis], ("coil", *names)
+    return np.moveaxis(values, [names.index(name) for name in SCAN_AXES], (-3, -2, -1))
+
+
+def _given_mask(
+    mask: ArrayLike, values: Array, names: tuple[str, ...], domain: Domain
+) -> BoolArray:
+    if domain == "image":
+        raise KspaceError("A mask marks samples of k-space. Leave it out for domain='image'.")
+    flags = np.asarray(mask)
+    if not np.isin(flags, (0, 1)).all():
+        raise KspaceError("The mask must hold only true and false, or 1 and 0.")
+    try:
+        flags = np.broadcast_to(flags.astype(bool), values.shape)
+    except ValueError as error:
+        raise KspaceError(
+            f"A mask of {shape_text(flags.shape)} does not fit an array of "
+            f"{shape_text(values.shape)}. Give it the array's axes, in the same order."
+        ) from error
+    if not values[flags].any():
+        raise KspaceError("The mask leaves no signal. Mark the measured samples as true.")
+    flags = _arranged(flags, names)
+    shared = flags[..., :1, :, :]
+    if (flags != shared).any():
+        raise KspaceError("The mask differs between coils. Give one that all coils share.")
+    return shared.copy()
+
+
+def _each_plane(find_mask: Callable[[ComplexArray], BoolArray], kspace: ComplexArray) -> BoolArray:
+    masks = np.empty((*kspace.shape[:-3], 1, *kspace.shape[-2:]), bool)
+    for index in np.ndindex(kspace.shape[:-3]):
+        masks[index] = find_mask(kspace[index])
+    return masks
+
+
+def _mask_of_images(kspace: ComplexArray, has_phase: bool) -> BoolArray:
+    if has_phase:
+        return _each_plane(sampling.mask_from_empty_lines, kspace)
+    return np.ones(kspace.shape[-2:], bool)
+
+
+def _partitions_as_slices(names: tuple[str, ...]) -> tuple[str, ...]:
+    renamed = {"partition": "slice", "slice": "slab"} if "partition" in names else {}
+    return tuple(renamed.get(name, name) for name in names)

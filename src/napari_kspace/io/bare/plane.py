@@ -1,0 +1,57 @@
+"""Guesses which two axes of an array form the plane, and which of them is the phase axis."""
+
+from itertools import combinations
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, Shape, shape_text
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.sampling import SamplingPattern
+
+_SHORTEST_SIDE = 8
+_SAMPLED_PLANES = 8
+
+
+def guess_plane(shape: Shape, free: list[int], column_major: bool) -> tuple[int, int]:
+    """Choose two of the free axes, in stored order."""
+    long_enough = [axis for axis in free if shape[axis] >= _SHORTEST_SIDE]
+    if len(long_enough) < 2:
+        raise KspaceError(
+            f"An array of {shape_text(shape)} looks like a table, not MRI data: a plane has at "
+            f"least {_SHORTEST_SIDE} x {_SHORTEST_SIDE} samples. If it is a scan, set axes."
+        )
+    # A long stack can outgrow the plane, so any axis of a usual matrix size stays in the running.
+    least = min(sorted(shape[axis] for axis in long_enough)[-2], 64)
+    pairs = list(combinations([axis for axis in long_enough if shape[axis] >= least], 2))
+    if not column_major:
+        pairs.reverse()
+
+    def merit(pair: tuple[int, int]) -> tuple[bool, bool]:
+        first, second = (shape[axis] for axis in pair)
+        longest = max(shape[axis] for axis in long_enough)
+        adjacent = pair[1] - pair[0] == 1
+        return adjacent and first == second and 4 * first >= longest, max(first, second) == longest
+
+    return max(pairs, key=merit)
+
+
+def strongest_planes(values: Array, plane: tuple[int, int]) -> Array:
+    """Return the few planes with the most signal, as (n, rows, columns) scaled to a peak of 1."""
+    planes = np.moveaxis(values, plane, (-2, -1))[np.newaxis]
+    strength = np.abs(planes).sum(axis=(-2, -1), dtype=np.float64)
+    best = np.argsort(strength, axis=None)[::-1][:_SAMPLED_PLANES]
+    chosen = planes[np.unravel_index(best[strength.flat[best] > 0], strength.shape)]
+    return np.asarray(chosen / np.abs(chosen).max())
+
+
+def guess_read_first(planes: Array, is_kspace: bool, column_major: bool) -> tuple[bool, str]:
+    """Return whether the rows of (n, rows, columns) run along the readout, and the evidence."""
+    if is_kspace:
+        pattern = SamplingPattern.of(np.asarray(planes.any(axis=0)))
+        rows, columns = (axis.count / axis.size for axis in (pattern.phase, pattern.read))
+        if abs(rows - columns) > 0.05:
+            return rows > columns, "The phase axis is the one with missing lines."
+    rows, columns = planes.shape[-2:]
+    if rows != columns:
+        return rows > columns, "The phase axis is taken to be the shorter one."
+    return column_major, "Nothing in the data tells phase from read, so custom decided."

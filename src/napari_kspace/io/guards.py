@@ -1,0 +1,42 @@
+"""Checks that every reader makes before it trusts a file."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from napari_kspace.core.arrays import Shape, shape_text
+from napari_kspace.core.errors import KspaceError
+
+MOST_SAMPLES = 2**33
+"""In one scan: 64 GiB as complex64."""
+
+
+def check_size(shape: Shape) -> None:
+    """Refuse an absurd header before anything is allocated for it."""
+    if min(shape, default=0) < 0 or math.prod(shape) > MOST_SAMPLES:
+        raise KspaceError(
+            f"The header claims an array of {shape_text(shape)}, and the limit is "
+            f"{MOST_SAMPLES:,} samples. The file is probably damaged: copy or export it again."
+        )
+
+
+def check_complete(present: int, expected: int) -> None:
+    if present < expected:
+        raise KspaceError(
+            f"The file is cut short: {expected - present:,} of {expected:,} bytes are missing. "
+            "Copy or export it again."
+        )
+
+
+@contextmanager
+def damage_reported(format_name: str) -> Iterator[None]:
+    """Turn whatever another library raises on a broken file into our own error."""
+    try:
+        yield
+    except (KspaceError, MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        raise KspaceError(
+            f"The {format_name} file is damaged or cut short ({detail}). Copy or export it again."
+        ) from error

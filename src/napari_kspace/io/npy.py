@@ -1,0 +1,67 @@
+"""NumPy's .npy and .npz files. Nothing is ever unpickled."""
+
+import math
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.io.bare.stored import StoredArray
+from napari_kspace.io.export import Export
+from napari_kspace.io.guards import check_complete
+
+MAGIC = b"\x93NUMPY"
+ZIP_MAGICS = (b"PK\x03\x04", b"PK\x05\x06")
+
+
+@contextmanager
+def open_npy(path: Path) -> Iterator[list[StoredArray]]:
+    yield [_describe("", lambda: path.open("rb"), path.stat().st_size)]
+
+
+@contextmanager
+def open_npz(path: Path) -> Iterator[list[StoredArray]]:
+    with zipfile.ZipFile(path) as archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        if archive.infolist() and not members:
+            raise KspaceError(
+                "It is a zip archive with no NumPy arrays. Unpack it and open the scan inside; "
+                "save a PyTorch tensor with numpy.save."
+            )
+        yield [
+            _describe(member.filename[:-4], partial(archive.open, member), member.file_size)
+            for member in members
+        ]
+
+
+def write_npy(path: Path, export: Export) -> None:
+    with path.open("wb") as file:
+        np.save(file, np.ascontiguousarray(export.in_source_order), allow_pickle=False)
+
+
+def _describe(name: str, opener: Callable[[], IO[bytes]], length: int) -> StoredArray:
+    with opener() as file:
+        major, _ = np.lib.format.read_magic(file)
+        if major == 1:
+            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+        start = file.tell()
+
+    def load() -> Array:
+        if dtype.hasobject:
+            raise KspaceError(
+                "It holds pickled Python objects, which are never loaded because they can run "
+                "code. Save the numeric array itself with numpy.save."
+            )
+        check_complete(length, start + math.prod(shape) * dtype.itemsize)
+        with opener() as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    return StoredArray(name=name, shape=shape, dtype=dtype, load=load)

@@ -1,0 +1,123 @@
+"""Total-variation extrapolation of k-space (Block, Uecker and Frahm 2008).
+
+Finds the coil images x that minimise TV(x) and agree with the measured samples y. The denoising
+form minimises ``weight * TV(x) + |M F x - y|^2 / 2`` instead. Coils share one TV term, so a strong
+coil places the edges of a weak one.
+
+The paper uses nonlinear conjugate gradients. ADMM reaches the same minimum much sooner, because
+its linear step is a division in k-space.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, ComplexArray
+from napari_kspace.core.differences import gradient, gradient_adjoint, laplacian_spectrum
+from napari_kspace.core.fourier import PLANE
+from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
+from napari_kspace.core.noise import noise_level
+from napari_kspace.core.options import option
+from napari_kspace.methods.ringing.grid import RingingOptions, WorkingGrid
+
+# ADMM's step sizes, for an image scaled to 1. They set the speed, not the minimum.
+_PENALTY = 7.0
+_RELAXATION = 1.7
+# Puts denoise=1 near the least error on noisy phantoms.
+_WEIGHT_PER_NOISE = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class TvOptions(RingingOptions):
+    """The options of ``tv``."""
+
+    denoise: float = option(
+        0.0,
+        "Lets the measured samples change, to remove noise too. 0 keeps them, 1 suits most "
+        "noisy scans, and more erases detail.",
+        unit="times the estimated noise",
+        limits=(0, 20),
+    )
+    norm: Literal["isotropic", "anisotropic"] = option(
+        "isotropic",
+        "How edges are measured. anisotropic is the paper's sum over both axes, which makes "
+        "curved edges blocky.",
+        advanced=True,
+    )
+    iterations: int = option(
+        100, "The most steps that the solver takes.", limits=(1, 10_000), advanced=True
+    )
+    tolerance: float = option(
+        1e-4,
+        "Stops once a step changes the image by less than this.",
+        unit="fraction of the image",
+        limits=(0, 0.1),
+        advanced=True,
+    )
+
+
+def extrapolate(plane: Plane, options: TvOptions, tick: Tick) -> CorrectedPlane:
+    grid = WorkingGrid.of(plane, options)
+    weight = 0.0
+    if options.denoise:
+        gain = math.sqrt(grid.measured.size / plane.mask.size)
+        weight = options.denoise * _WEIGHT_PER_NOISE * gain * noise_level(plane.kspace, plane.mask)
+    kspace, steps = minimise_tv(grid, weight, options, tick)
+    return CorrectedPlane(
+        grid.to_output(kspace), grid.output_mask, metrics={"iterations": steps}, notes=grid.notes
+    )
+
+
+def minimise_tv(
+    grid: WorkingGrid, weight: float, options: TvOptions, tick: Tick
+) -> tuple[ComplexArray, int]:
+    """Return the minimiser's k-space, and the number of steps taken."""
+    # TV on a periodic grid ignores shifts, so the loop runs with DC at index 0.
+    data: Array = np.fft.ifftshift(grid.kspace, PLANE)
+    measured, unknown = np.fft.ifftshift(grid.measured), np.fft.ifftshift(grid.unknown)
+    # The linear step is kspace = anchor + response * F(D^H (edges - dual)).
+    laplacian = laplacian_spectrum(measured.shape)
+    pull = np.float32(weight * _PENALTY)
+    anchor = data / (1 + pull * laplacian)
+    response = measured * pull / (1 + pull * laplacian)
+    np.divide(1, laplacian, out=response, where=unknown & (laplacian > 0))
+
+    kspace = data
+    least_change = options.tolerance**2 * _energy(data)
+    # One array holds ADMM's state: edges + dual, of which the dual is the clipped part.
+    state = gradient(scipy.fft.ifft2(kspace, norm="ortho"))
+    for step in range(1, options.iterations + 1):
+        dual_share = _dual_share(state, options.norm)
+        target = gradient_adjoint(state * (1 - 2 * dual_share))
+        previous, kspace = kspace, scipy.fft.fft2(target, norm="ortho", overwrite_x=True)
+        kspace *= response
+        kspace += anchor
+        tick(step / options.iterations)
+        if _energy(kspace - previous) < least_change:
+            break
+        state *= 1 - _RELAXATION * (1 - dual_share)
+        state += gradient(scipy.fft.ifft2(_RELAXATION * kspace, norm="ortho", overwrite_x=True))
+    return np.fft.fftshift(kspace, PLANE), step
+
+
+def _dual_share(state: Array, norm: str) -> Array:
+    """Return the fraction of (direction, coil, phase, read) that soft thresholding removes."""
+    power = np.square(np.abs(state)).sum(axis=(0, 1) if norm == "isotropic" else 1, keepdims=True)
+    share: Array = 1 / np.maximum(_PENALTY * np.sqrt(power), 1)
+    return share
+
+
+def _energy(samples: Array) -> float:
+    # Not np.vdot: its BLAS threads would compete with the slices' threads.
+    return float(np.square(np.abs(samples)).sum())
+
+
+METHOD = Method(
+    name="tv",
+    summary="Extrapolates k-space to the image of least total variation (Block et al. 2008).",
+    options=TvOptions,
+    correct=extrapolate,
+)

@@ -1,0 +1,59 @@
+"""Image layers as scans, whichever plugin opened them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from napari_kspace.core.arrays import Shape
+from napari_kspace.core.axes import PLANE_AXES, stack_names
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.scan import Scan, single_plane
+from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY, SCAN_KEY, displayed
+
+
+def can_be_source(layer: Layer) -> bool:
+    return isinstance(layer, Image) and not layer.metadata.get(DISPLAY_ONLY_KEY)
+
+
+def attached_scan(layer: Image) -> Scan | None:
+    """Return the layer's scan, if the layer still shows it.
+
+    Cropping, projecting or splitting a layer carries the metadata along with other pixels.
+    """
+    scan = layer.metadata.get(SCAN_KEY)
+    if isinstance(scan, Scan) and not layer.multiscale:
+        image = displayed(scan)
+        if image.shape == layer.data.shape and np.array_equal(image, layer.data):
+            return scan
+    return None
+
+
+def scan_loader(layer: Image, read_first: bool, index: Shape | None = None) -> Callable[[], Scan]:
+    """Return a function that gives the layer's scan, or one plane of it, on any thread.
+
+    `read_first` tells the phase axis of an ordinary layer; a scan knows its own.
+    """
+    if (scan := attached_scan(layer)) is not None:
+        return lambda: scan if index is None else single_plane(scan, index)
+    if layer.rgb:
+        raise KspaceError(f"{layer.name} is a colour picture. Split it into channels first.")
+    if layer.multiscale:
+        raise KspaceError(f"{layer.name} is multiscale. Open one of its levels as a layer.")
+    data = layer.data
+    axes = (*stack_names(layer.ndim - 2), *(PLANE_AXES[::-1] if read_first else PLANE_AXES))
+    part = tuple(slice(position, position + 1) for position in index or ())
+
+    def load() -> Scan:
+        scan = Scan.from_array(np.asarray(data[part]), axes, domain="image")
+        return replace(scan, notes=("Taken from the pixels of an Image layer.", *scan.notes))
+
+    return load
+
+
+def shown_plane(layer: Image, world_point: Sequence[float]) -> Shape:
+    """Return the index of the layer's plane that is nearest to the viewer's sliders."""
+    position = np.round(layer.world_to_data(world_point))[:-2]
+    last = np.array(layer.data.shape[: layer.ndim - 2]) - 1
+    return tuple(int(index) for index in np.clip(position, 0, last))

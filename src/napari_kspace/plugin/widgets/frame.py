@@ -1,0 +1,185 @@
+"""The frame that every correction widget shares."""
+
+import threading
+from functools import partial
+from typing import ClassVar
+
+from napari.components import ViewerModel
+from napari.layers import Image
+from qtpy.QtCore import QTimer
+from qtpy.QtGui import QHideEvent
+from qtpy.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+
+from napari_kspace.core.arrays import Shape
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.method import Family
+from napari_kspace.core.result import Result
+from napari_kspace.core.runner import Progress, run
+from napari_kspace.plugin.layers import LayerData, add_layer, result_layer
+from napari_kspace.plugin.sources import attached_scan, scan_loader, shown_plane
+from napari_kspace.plugin.widgets.controls import button, form_layout, narrow_combo
+from napari_kspace.plugin.widgets.job import JobPanel
+from napari_kspace.plugin.widgets.method_form import MethodForm
+from napari_kspace.plugin.widgets.picker import NO_LAYER, LayerPicker
+
+# Long enough to skip the values that a dragged slider passes.
+_PREVIEW_DELAY_MS = 120
+
+
+class CorrectionWidget(QWidget):
+    """Layer, method, options, preview, apply, progress and outcome, for one family."""
+
+    family: ClassVar[Family]
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__()
+        self._viewer = napari_viewer
+        self._preview_layer: Image | None = None
+        self._previewed_plane: Shape | None = None
+        self._picker = LayerPicker(napari_viewer)
+        self._phase_axis = narrow_combo(
+            "phase_axis",
+            "The direction of phase encoding, which an ordinary image does not record.",
+        )
+        self._phase_axis.addItems(["vertical (rows)", "horizontal (columns)"])
+        self._phase_row = QWidget()
+        form_layout(self._phase_row).addRow("Phase axis", self._phase_axis)
+        self._form = MethodForm(self.family)
+        self._preview = button(
+            "Preview slice",
+            "Correct the slice on show, and again whenever it or an option changes.",
+            self._on_preview_pressed,
+        )
+        self._preview.setCheckable(True)
+        self._apply = button(
+            "Apply to all", "Correct every slice, into a new layer.", self._on_apply_pressed
+        )
+        self._jobs = JobPanel()
+        self._delay = QTimer(self)
+        self._delay.setSingleShot(True)
+        self._lay_out()
+
+        self._delay.timeout.connect(self._start_preview)
+        self._picker.changed.connect(self._on_layer_changed)
+        self._phase_axis.currentIndexChanged.connect(self._schedule_preview)
+        self._form.changed.connect(self._schedule_preview)
+        self._jobs.busy_changed.connect(self._update_buttons)
+        self._jobs.cancelled.connect(self._end_preview)
+        self._jobs.failed.connect(self._remove_preview_layer)
+        napari_viewer.dims.events.point.connect(self._on_sliders_moved)
+        napari_viewer.layers.events.removed.connect(self._on_layer_removed)
+        self._on_layer_changed()
+
+    def hideEvent(self, event: QHideEvent | None) -> None:  # noqa: N802
+        if event is not None and not event.spontaneous():
+            self._end_preview()
+
+    def _lay_out(self) -> None:
+        buttons = QHBoxLayout()
+        buttons.addWidget(self._preview)
+        buttons.addWidget(self._apply)
+        layout = QVBoxLayout(self)
+        for part in (self._picker, self._phase_row, self._form):
+            layout.addWidget(part)
+        layout.addLayout(buttons)
+        layout.addWidget(self._jobs)
+        layout.addStretch()
+
+    def _update_buttons(self) -> None:
+        applying = self._jobs.busy and not self._preview.isChecked()
+        for control in (self._preview, self._apply):
+            control.setEnabled(self._picker.layer is not None and not applying)
+
+    def _on_layer_changed(self) -> None:
+        layer = self._picker.layer
+        self._end_preview()
+        self._phase_row.setVisible(layer is not None and attached_scan(layer) is None)
+        self._update_buttons()
+        if not self._jobs.busy:
+            self._jobs.say(NO_LAYER if layer is None else "")
+
+    def _on_layer_removed(self) -> None:
+        if self._preview_layer is not None and self._preview_layer not in self._viewer.layers:
+            self._end_preview()
+
+    def _on_sliders_moved(self) -> None:
+        layer = self._picker.layer
+        if not self._preview.isChecked() or layer not in self._viewer.layers:
+            return
+        if shown_plane(layer, self._viewer.dims.point) != self._previewed_plane:
+            self._schedule_preview()
+
+    def _on_preview_pressed(self) -> None:
+        if self._preview.isChecked():
+            self._start_preview()
+        else:
+            self._jobs.stop()
+            self._jobs.say("")
+            self._end_preview()
+
+    def _on_apply_pressed(self) -> None:
+        self._end_preview()
+        self._start(None)
+
+    def _schedule_preview(self) -> None:
+        if self._preview.isChecked():
+            self._delay.start(_PREVIEW_DELAY_MS)
+
+    def _start_preview(self) -> None:
+        self._previewed_plane = shown_plane(self._picker.required(), self._viewer.dims.point)
+        self._start(self._previewed_plane)
+
+    def _end_preview(self) -> None:
+        self._delay.stop()
+        if self._preview.isChecked():
+            self._preview.setChecked(False)
+            self._jobs.stop()
+            self._jobs.say("")
+        self._remove_preview_layer()
+
+    def _remove_preview_layer(self) -> None:
+        layer, self._preview_layer = self._preview_layer, None
+        if layer is not None:
+            # Later, since this can be called while napari is removing other layers.
+            QTimer.singleShot(0, partial(_discard, self._viewer, layer))
+
+    def _start(self, plane: Shape | None) -> None:
+        """Correct one plane for the preview, or all of them."""
+        try:
+            source = self._picker.required()
+            load = scan_loader(source, self._phase_axis.currentIndex() == 1, plane)
+            family, method, values = self.family, self._form.method, self._form.values()
+        except KspaceError as error:
+            self._jobs.fail(str(error))
+            return
+
+        def work(progress: Progress, cancel: threading.Event) -> Result:
+            return run(family, load(), method, values, progress=progress, cancel=cancel)
+
+        self._jobs.start(work, partial(self._finish, source, source.data.shape, plane))
+
+    def _finish(self, source: Image, shape: Shape, plane: Shape | None, result: Result) -> str:
+        if source.data.shape != shape:
+            raise KspaceError(f"{source.name} changed its size during the run. Run it again.")
+        layer = result_layer(result, source, plane)
+        if plane is None:
+            outcome = f"Added {add_layer(self._viewer, layer).name}"
+        else:
+            self._show_preview(layer)
+            outcome = "Previewed"
+        notes = result.report["notes"]
+        return " ".join([f"{outcome} in {result.report['seconds']:.2f} s.", *notes])
+
+    def _show_preview(self, layer: LayerData) -> None:
+        if self._preview_layer is None:
+            self._preview_layer = add_layer(self._viewer, layer)
+            return
+        values, settings, _ = layer
+        self._preview_layer.data = values
+        for name in ("name", "scale", "translate", "rotate", "shear", "affine", "contrast_limits"):
+            setattr(self._preview_layer, name, settings[name])
+
+
+def _discard(viewer: ViewerModel, layer: Image) -> None:
+    if layer in viewer.layers:
+        viewer.layers.remove(layer)

@@ -1,0 +1,158 @@
+"""The Inspect widget."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+
+from napari.components import ViewerModel
+from napari.layers import Image
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QPlainTextEdit, QVBoxLayout, QWidget
+
+from napari_kspace.core.arrays import Array, shape_text
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.options import declared
+from napari_kspace.core.provenance import Origin
+from napari_kspace.core.scan import Scan
+from napari_kspace.io.options import ReadOptions
+from napari_kspace.io.reading import read
+from napari_kspace.io.summary import describe
+from napari_kspace.plugin.layers import View, add_layer, scan_layer, view_layer, view_values
+from napari_kspace.plugin.sources import attached_scan, scan_loader
+from napari_kspace.plugin.widgets.controls import OptionForm, button
+from napari_kspace.plugin.widgets.job import JobPanel
+from napari_kspace.plugin.widgets.picker import NO_LAYER, LayerPicker
+
+_VIEW_TIPS: dict[View, str] = {
+    "k-space": "Add k-space as a layer: log10 of its magnitude, relative to the peak.",
+    "phase": "Add the image's phase as a layer, in radians.",
+    "mask": "Add a layer that is 1 where k-space was measured.",
+    "coils": "Add each coil's magnitude image, with a slider for the coil.",
+}
+
+
+class InspectWidget(QWidget):
+    """Shows what was read and guessed, reads the file again with corrections, and adds views."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__()
+        self._viewer = napari_viewer
+        self._path: Path | None = None
+        self._replaced: Image | None = None
+        self._picker = LayerPicker(napari_viewer)
+        self._summary = QPlainTextEdit()
+        self._summary.setReadOnly(True)
+        self._summary.setMinimumHeight(140)
+        self._summary.setToolTip("What the file holds, and what had to be guessed.")
+        self._form = OptionForm(declared(ReadOptions))
+        self._again = button(
+            "Read again", "Read the file with these settings, in place of the layer.", self._read
+        )
+        opener = button(
+            "Open file…", "Open a scan, also one that needs settings to be read.", self._browse
+        )
+        self._views = {
+            view: button(view, _VIEW_TIPS[view], partial(self._add_view, view))
+            for view in get_args(View)
+        }
+        self._jobs = JobPanel()
+
+        layout = QVBoxLayout(self)
+        layout.addWidget(self._picker)
+        layout.addWidget(self._summary, stretch=1)
+        layout.addWidget(self._form)
+        for row in ((self._again, opener), self._views.values()):
+            line = QHBoxLayout()
+            layout.addLayout(line)
+            for control in row:
+                line.addWidget(control)
+        layout.addWidget(self._jobs)
+        self._picker.changed.connect(self._show_layer)
+        self._show_layer()
+
+    def _show_layer(self) -> None:
+        layer = self._picker.layer
+        scan = None if layer is None else attached_scan(layer)
+        if layer is None:
+            summary = NO_LAYER
+        elif scan is None:
+            summary = (
+                f"An ordinary image of {shape_text(layer.data.shape)}, with no raw data behind "
+                "it. Corrections treat it as a magnitude image."
+            )
+        else:
+            summary = "\n".join(f"{label}: {text}" for label, text in describe(scan))
+        # Reading again would throw a correction away.
+        origin = scan.origin if scan is not None and not scan.history else None
+        self._show_file(summary, origin.path if origin else None, layer, origin)
+        for view, control in self._views.items():
+            has_phase = scan is not None and scan.has_phase
+            control.setEnabled(has_phase if view in ("phase", "coils") else layer is not None)
+        if not self._jobs.busy:
+            self._jobs.say("")
+
+    def _show_file(
+        self, summary: str, path: Path | None, layer: Image | None, origin: Origin | None
+    ) -> None:
+        self._path, self._replaced = path, layer
+        self._summary.setPlainText(summary)
+        self._form.suggest("variable", origin.stored.variables if origin else ())
+        self._form.suggest("axes", _axis_suggestions(origin) if origin else ())
+        self._form.reset(origin.overrides if origin else {})
+        for control in (self._form, self._again):
+            control.setEnabled(path is not None)
+
+    def _browse(self) -> None:
+        name, _ = QFileDialog.getOpenFileName(self, "Open a scan")
+        if name:
+            self._show_file(f"File: {Path(name).name}\nNot read yet.", Path(name), None, None)
+            self._read()
+
+    def _read(self) -> None:
+        if (path := self._path) is not None:
+            overrides = self._form.values()
+            self._jobs.start(
+                lambda *_: _read_with_image(path, overrides),
+                partial(self._show_scan, self._replaced),
+            )
+
+    def _show_scan(self, replaced: Image | None, scan: Scan) -> str:
+        layers = self._viewer.layers
+        if replaced is None or replaced not in layers:
+            added = add_layer(self._viewer, scan_layer(scan))
+        else:
+            # A new layer, since the number of axes may differ.
+            position = layers.index(replaced)
+            layers.pop(position)
+            added = add_layer(self._viewer, scan_layer(scan, replaced.name))
+            layers.move(len(layers) - 1, position)
+        return f"Read {added.name}."
+
+    def _add_view(self, view: View, *_: object) -> None:
+        try:
+            source = self._picker.required()
+            load = scan_loader(source, read_first=False)
+        except KspaceError as error:
+            self._jobs.fail(str(error))
+            return
+
+        def finish(values: Array) -> str:
+            return f"Added {add_layer(self._viewer, view_layer(values, view, source)).name}."
+
+        self._jobs.start(lambda *_: view_values(load(), view), finish)
+
+
+def _read_with_image(path: Path, overrides: dict[str, Any]) -> Scan:
+    scan = read(path, **overrides)
+    scan.image()  # cached, so that the GUI thread need not transform it
+    return scan
+
+
+def _axis_suggestions(origin: Origin) -> list[str]:
+    """Offer the present axes, and the two corrections that they most often need."""
+    names = origin.stored.read_as["axes"].split(",")
+    swaps: tuple[dict[str, str], ...] = (
+        {},
+        {"phase": "read", "read": "phase"},
+        {"coil": "slice", "slice": "coil"},
+    )
+    return list(dict.fromkeys(",".join(swap.get(n, n) for n in names) for swap in swaps))

@@ -1,0 +1,135 @@
+"""Work off the GUI thread, with its progress bar, its Cancel button and its line of outcome."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from qtpy.QtCore import QCoreApplication, Qt, QTimer
+from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QWidget
+
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.runner import Progress
+from napari_kspace.plugin.widgets.controls import button
+from napari_kspace.plugin.widgets.signal import Signal
+
+_POLL_MS = 20
+
+_Outcome = TypeVar("_Outcome")
+
+
+@dataclass
+class _Job:
+    finish: Callable[[Any], str]
+    cancel: threading.Event = field(default_factory=threading.Event)
+    outcome: Future[Any] = field(default_factory=Future)
+    fraction: float = 0.0
+
+    def run(self, work: Callable[[Progress, threading.Event], Any]) -> None:
+        try:
+            self.outcome.set_result(work(self._advance, self.cancel))
+        except Exception as error:
+            self.outcome.set_exception(error)
+
+    def _advance(self, fraction: float) -> None:
+        self.fraction = fraction
+
+
+class JobPanel(QWidget):
+    """Runs one job at a time.
+
+    A timer polls the job, so its thread never touches a widget that may be gone by then.
+    """
+
+    busy_changed = Signal()
+    cancelled = Signal()
+    failed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._job: _Job | None = None
+        self._bar = QProgressBar()
+        self._bar.setToolTip("How much of the run is done.")
+        self._cancel = button("Cancel", "Stop the run. No layer is added.", self._on_cancel)
+        self._outcome = QLabel()
+        self._outcome.setObjectName("outcome")
+        self._outcome.setTextFormat(Qt.TextFormat.PlainText)
+        self._outcome.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._outcome.setWordWrap(True)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._poll)
+        layout = QGridLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._bar, 0, 0)
+        layout.addWidget(self._cancel, 0, 1)
+        layout.addWidget(self._outcome, 1, 0, 1, 2)
+        self._switch_to(None)
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None
+
+    def fail(self, message: str) -> None:
+        self.stop()
+        self.say(message)
+        self.failed.emit()
+
+    def say(self, text: str) -> None:
+        self._outcome.setText(text)
+
+    def start(
+        self,
+        work: Callable[[Progress, threading.Event], _Outcome],
+        finish: Callable[[_Outcome], str],
+    ) -> None:
+        """Replace any running job. `finish` runs on the GUI thread and returns the outcome."""
+        job = _Job(finish)
+        self._switch_to(job)
+        self.say("Working…")
+        threading.Thread(target=job.run, args=(work,), name="napari-kspace", daemon=True).start()
+
+    def stop(self) -> None:
+        """Drop the running job, if there is one."""
+        self._switch_to(None)
+
+    def _switch_to(self, job: _Job | None) -> None:
+        # A job must not outlive the panel or the application.
+        application: QCoreApplication | None = QCoreApplication.instance()
+        endings = [self.destroyed, *([application.aboutToQuit] if application else [])]
+        if self._job is not None:
+            self._job.cancel.set()
+            for ending in endings:
+                ending.disconnect(self._job.cancel.set)
+        self._job = job
+        if job is None:
+            self._timer.stop()
+        else:
+            self._timer.start(_POLL_MS)
+            for ending in endings:
+                ending.connect(job.cancel.set)
+        self._bar.setValue(0)
+        self._cancel.setEnabled(job is not None)
+        self.busy_changed.emit()
+
+    def _on_cancel(self) -> None:
+        self.stop()
+        self.cancelled.emit()
+        self.say("Cancelled. Nothing was changed.")
+
+    def _poll(self) -> None:
+        if (job := self._job) is None:
+            return
+        self._bar.setValue(round(100 * job.fraction))
+        if not job.outcome.done():
+            return
+        self.stop()
+        try:
+            self.say(job.finish(job.outcome.result()))
+        except KspaceError as error:
+            self.fail(str(error))
+        except MemoryError:
+            self.fail("There is not enough memory for this. Try fewer slices or a smaller grid.")
+        except Exception:
+            self.fail("This failed because of a fault in napari-kspace. Please report it.")
+            raise

@@ -1,0 +1,1 @@
+"""Analytic phantoms, computed in k-space."""

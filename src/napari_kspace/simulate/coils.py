@@ -1,0 +1,63 @@
+"""Smooth coil sensitivities and image phase, applied in k-space.
+
+A map is the product of one profile per axis. Each profile repeats after two fields of view and has
+few harmonics, so multiplying the object by it is a short sum of shifted spectra. The object is
+never put on a grid, and its ringing stays that of a real scan.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, Shape
+from napari_kspace.core.fourier import frequencies
+
+Spectrum = Callable[[Array, Array], Array]
+
+_HARMONICS = 33
+_COIL_RING_RADIUS = 1.1
+
+
+def profiles(positions: Array, coils: int, phase: float) -> Array:
+    """Return the (axis, coil, position) profiles, where the field of view runs from -1 to 1."""
+    turn = np.pi * positions / 2
+    # Radians: a slope down the image, and a bowl across it.
+    shared = np.exp(1j * phase * np.stack([np.sin(turn), 1 - np.cos(turn)]))[:, np.newaxis]
+    if coils == 1:
+        return np.asarray(shared)
+    angles = 2 * np.pi * np.arange(coils)[:, np.newaxis] / coils
+    centres = _COIL_RING_RADIUS * np.stack([np.cos(angles), np.sin(angles)])
+    falloff = _falloff(positions - centres)
+    twist = np.exp(1j * (angles / 2 + 0.5 * centres * np.sin(turn)))
+    # Scaled so that the root sum of squares is 1 at the centre.
+    at_centre = np.linalg.norm(np.prod(_falloff(centres), axis=0))
+    return np.asarray(shared * falloff * twist / np.sqrt(at_centre))
+
+
+def receive(spectrum: Spectrum, shape: Shape, coils: int, phase: float) -> Array:
+    """Sample the object as each coil sees it. Returns (coil, phase, read) on `spectrum`'s scale."""
+    if coils == 1 and not phase:
+        rows, columns = (frequencies(size) for size in shape)
+        return spectrum(rows[:, np.newaxis], columns)[np.newaxis]
+    reach = _HARMONICS // 2
+    sampled = profiles(4 * np.fft.fftfreq(_HARMONICS), coils, phase)
+    down, across = np.fft.fftshift(np.fft.fft(sampled, norm="forward"), axes=-1)
+    rows, columns = (
+        (np.arange(2 * size - 1 + 2 * reach) - reach) / 2 - size // 2 for size in shape
+    )
+    half_steps = spectrum(rows[:, np.newaxis], columns)
+    return np.stack(
+        [
+            _convolve_rows(_convolve_rows(half_steps, first).T, second).T
+            for first, second in zip(down, across, strict=True)
+        ]
+    )
+
+
+def _falloff(distance: Array) -> Array:
+    return np.asarray(0.2 + np.cos(np.pi * distance / 4) ** 4)
+
+
+def _convolve_rows(half_steps: Array, harmonics: Array) -> Array:
+    windows = np.lib.stride_tricks.sliding_window_view(half_steps, _HARMONICS, axis=0)
+    return np.asarray(windows[::2] @ harmonics[::-1])

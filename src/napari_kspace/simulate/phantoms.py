@@ -1,0 +1,93 @@
+"""Simulated scans of known objects."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.fourier import resize_centred
+from napari_kspace.core.geometry import Geometry
+from napari_kspace.core.options import build, option
+from napari_kspace.core.scan import Scan
+from napari_kspace.simulate import ellipses
+from napari_kspace.simulate.coils import receive
+
+_OBJECTS = {
+    "shepp-logan": ellipses.SHEPP_LOGAN,
+    "simple": ellipses.SIMPLE,
+    "abdomen": ellipses.ABDOMEN,
+}
+_FIELD_OF_VIEW_MM = 240.0
+_THICKNESS_MM = 5.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class PhantomOptions:
+    """What `phantom` takes."""
+
+    name: Literal["shepp-logan", "simple", "abdomen"] = option("shepp-logan", "The object.")
+    size: int = option(256, "The grid's side.", unit="pixels", limits=(8, 2048))
+    measured: int | None = option(
+        None,
+        "The side of the measured block. The rest is zero padding; by default there is none.",
+        unit="samples",
+        limits=(8, 2048),
+    )
+    coils: int = option(1, "Receive coils, in a ring.", limits=(1, 128))
+    phase: float = option(
+        0.0, "Smooth phase, from the centre to the edge.", unit="radians", limits=(0, 6)
+    )
+    noise: float = option(
+        0.0,
+        "Deviation of the complex Gaussian noise in each sample.",
+        unit="the object's intensity",
+        limits=(0, 1000),
+    )
+
+
+def phantom(
+    name: str = PhantomOptions.name,
+    *,
+    rng: int | np.random.Generator | None = 0,
+    **options: object,
+) -> Scan:
+    """Simulate a scan, computed exactly in k-space so that it rings as a real one does.
+
+    Parameters
+    ----------
+    name
+        ``"shepp-logan"``, or ``"simple"`` or ``"abdomen"`` from Yang (1998).
+    rng
+        The seed or generator of the noise.
+    **options
+        ``size`` of the grid, ``measured`` block within it, number of ``coils``, smooth ``phase``
+        in radians, and the deviation of the ``noise``.
+
+    Examples
+    --------
+    >>> phantom("abdomen", size=64, coils=4, noise=0.1)
+    Scan(coil=4, phase=64, read=64)
+    """
+    chosen = build(PhantomOptions, {"name": name, **options}, "phantom")
+    size, side = chosen.size, chosen.measured or chosen.size
+    if side > size:
+        raise KspaceError(f"measured ({side}) is larger than size ({size}). Raise size.")
+    spectrum = partial(ellipses.spectrum, _OBJECTS[chosen.name])
+    block = size * receive(spectrum, (side, side), chosen.coils, chosen.phase)
+    if chosen.noise:
+        real, imaginary = np.random.default_rng(rng).standard_normal((2, *block.shape))
+        block += chosen.noise / math.sqrt(2) * (real + 1j * imaginary)
+    scan = Scan.from_array(
+        resize_centred(block, (size, size)),
+        "coil,phase,read",
+        mask=resize_centred(np.ones((side, side), bool), (size, size)),
+    )
+    pixel = _FIELD_OF_VIEW_MM / size
+    return replace(
+        scan,
+        geometry=Geometry(voxel_size=(_THICKNESS_MM, pixel, pixel)),
+        notes=(f"Simulated: the {chosen.name} phantom.",),
+    )
