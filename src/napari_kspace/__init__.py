@@ -10,7 +10,7 @@ from napari_kspace.core.version import VERSION
 from napari_kspace.io.reading import read
 from napari_kspace.io.writing import write
 from napari_kspace.methods.ringing import unring
-from napari_kspace.simulate.phantoms import phantom
+from napari_kspace.simulation.phantoms import phantom
 
 __version__ = VERSION
 __all__ = [

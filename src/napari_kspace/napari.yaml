@@ -14,13 +14,13 @@ contributions:
       python_name: napari_kspace.plugin.widgets.ringing:RingingWidget
     - id: napari-kspace.sample_shepp_logan
       title: Load the Shepp-Logan phantom
-      python_name: napari_kspace.plugin.samples:shepp_logan
+      python_name: napari_kspace.plugin.samples.ringing:shepp_logan
     - id: napari-kspace.sample_simple
       title: Load the simple phantom
-      python_name: napari_kspace.plugin.samples:simple
+      python_name: napari_kspace.plugin.samples.ringing:simple
     - id: napari-kspace.sample_abdomen
       title: Load the abdomen phantom
-      python_name: napari_kspace.plugin.samples:abdomen
+      python_name: napari_kspace.plugin.samples.ringing:abdomen
   readers:
     - command: napari-kspace.read
       filename_patterns: ["*.npy", "*.npz", "*.mat", "*.cfl", "*.hdr", "*.h5", "*.hdf5"]

@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from napari_kspace.cli.flags import Parser, add_flags, given, report_error
@@ -89,8 +90,24 @@ def correct(family: Family, arguments: argparse.Namespace) -> int:
 
 
 def _options_of(family: Family) -> list[Option]:
-    by_name = {o.name: o for method in reversed(family.methods) for o in method.declared_options}
-    return list(by_name.values())
+    """Merge the methods' options by name. The help says who takes each, and with what default."""
+    takers: dict[str, dict[str, Option]] = {}
+    for method in family.methods:
+        for entry in method.declared_options:
+            takers.setdefault(entry.name, {})[method.name] = entry
+    return [_merged(by_method, len(family.methods)) for by_method in takers.values()]
+
+
+def _merged(by_method: dict[str, Option], method_count: int) -> Option:
+    users: dict[str, list[str]] = {}
+    for name, entry in by_method.items():
+        users.setdefault(entry.description, []).append(name)
+    first = next(iter(by_method.values()))
+    if len(users) == 1 and len(by_method) == method_count:
+        return first
+    text = " ".join(f"[{', '.join(names)}] {description}" for description, names in users.items())
+    choices = tuple(dict.fromkeys(c for entry in by_method.values() for c in entry.choices))
+    return replace(first, choices=choices, full_text=text)
 
 
 def _for_each(paths: list[Path], action: Callable[[Path], None]) -> int:

@@ -1,6 +1,7 @@
 """Command-line flags made from declared options."""
 
 import argparse
+import re
 import sys
 from collections.abc import Iterable
 from typing import Any, NoReturn
@@ -15,6 +16,8 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(allow_abbrev=False, **settings)
+        # Otherwise a value such as -80,80 or -1e-3 is taken for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         report_error(f"{message}. See '{self.prog} --help'.")
@@ -30,9 +33,15 @@ def add_flags(parser: argparse.ArgumentParser, title: str, options: Iterable[Opt
     group = parser.add_argument_group(title)
     for option in options:
         settings: dict[str, Any] = {"type": option.kind, "choices": option.choices or None}
-        if option.kind is bool:
+        if option.array:
+            settings = {"metavar": "FILE"}
+        elif option.kind is tuple:
+            settings = {"metavar": "A,B"}
+        elif option.kind is bool:
             settings = {
-                "action": argparse.BooleanOptionalAction if option.automatic else "store_true"
+                "action": "store_true"
+                if option.default is False
+                else argparse.BooleanOptionalAction
             }
         group.add_argument(
             "--" + option.name.replace("_", "-"),

@@ -14,7 +14,7 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.io.reading import read
 from napari_kspace.io.writing import write
 from napari_kspace.methods.ringing import unring
-from napari_kspace.simulate.samples import sample
+from napari_kspace.simulation.samples import sample
 
 _QT_PROBE = "from qtpy.QtWidgets import QApplication; QApplication([])"
 

@@ -1,8 +1,10 @@
 """Where a scan's voxels lie, and how its planes are laid out on screen and in files."""
 
 from dataclasses import dataclass, replace
+from typing import overload
 
 from napari_kspace.core.arrays import Array
+from napari_kspace.core.lazy import Stack, swap_plane_axes
 
 Vector = tuple[float, float, float]
 
@@ -25,9 +27,13 @@ class Geometry:
     def source_plane_axes(self) -> tuple[str, str]:
         return ("read", "phase") if self.read_first else ("phase", "read")
 
-    def in_source_order(self, planes: Array) -> Array:
+    @overload
+    def in_source_order(self, planes: Array) -> Array: ...
+    @overload
+    def in_source_order(self, planes: Stack) -> Stack: ...
+    def in_source_order(self, planes: Stack) -> Stack:
         """Lay (..., phase, read) out as the source did."""
-        return planes.swapaxes(-2, -1) if self.read_first else planes
+        return swap_plane_axes(planes) if self.read_first else planes
 
     def spacing(self, axis: str) -> float:
         """Return the mm per step along a named axis, or 1 where that is unknown."""

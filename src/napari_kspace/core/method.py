@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.options import Option, declared
+from napari_kspace.core.scan import Scan
 
 Tick = Callable[[float], None]
 """A method calls this at each step with the fraction done. It raises once the run is cancelled."""
@@ -16,12 +17,21 @@ _Options = TypeVar("_Options")
 
 @dataclass(frozen=True)
 class Plane:
-    """One slice, scaled so that the bright parts of its image are near 1."""
+    """One slice, scaled so that the bright parts of its image are near 1. It is read-only."""
 
     kspace: ComplexArray
     """(coil, phase, read)."""
     mask: BoolArray
     """(phase, read)."""
+    scale: float = 1.0
+    """What the data were divided by. An option in the data's units needs the same."""
+    has_phase: bool = True
+    calibration: ComplexArray | None = None
+    """A separate reference scan, (coil, phase, read) on its own grid, scaled like `kspace`."""
+    noise_covariance: ComplexArray | None = None
+    """(coil, coil), of one sample of `kspace` as scaled."""
+    acquisition_order: Array | None = None
+    """The measured lines in time order, each as its offset from the centre line."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +40,21 @@ class CorrectedPlane:
 
     kspace: ComplexArray
     mask: BoolArray
-    metrics: Mapping[str, float] = field(default_factory=dict)
-    """Numbers that do not depend on the scale of the data."""
+    metrics: Mapping[str, object] = field(default_factory=dict)
+    """Numbers, or lists of them, that do not depend on the scale of the data."""
     extras: Mapping[str, Array] = field(default_factory=dict)
     """Arrays that do not depend on it either."""
+    images: Mapping[str, Array] = field(default_factory=dict)
+    """Further extras, which get the scale of the data back."""
+    chosen: Mapping[str, object] = field(default_factory=dict)
+    """The values taken for options that were left automatic."""
     notes: tuple[str, ...] = ()
+    changed: bool = True
+
+    @classmethod
+    def unchanged(cls, plane: Plane, reason: str, **details: Any) -> "CorrectedPlane":
+        """Say that there is nothing to correct. The runner keeps the plane bit for bit."""
+        return cls(plane.kspace, plane.mask, notes=(reason,), changed=False, **details)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +65,8 @@ class Method(Generic[_Options]):
     summary: str
     options: type[_Options]
     correct: Callable[[Plane, _Options, Tick], CorrectedPlane]
+    prepare: Callable[[Scan, _Options, Tick], tuple[Scan, _Options]] | None = None
+    """Runs once before the planes, for what they share. It may fill in the scan or the options."""
 
     @property
     def declared_options(self) -> tuple[Option, ...]:

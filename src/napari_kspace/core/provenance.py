@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from napari_kspace.core.arrays import Shape
 from napari_kspace.core.options import OptionValue
 
@@ -31,10 +33,22 @@ class Origin:
     stored: Stored
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Step:
     """One correction: ``function(scan, method, **options)`` repeats it."""
 
     function: str
     method: str
     options: Mapping[str, OptionValue]
+
+    def __eq__(self, other: object) -> bool:
+        # Options can be arrays, which the generated method cannot compare.
+        return (
+            isinstance(other, Step)
+            and (self.function, self.method) == (other.function, other.method)
+            and self.options.keys() == other.options.keys()
+            and all(
+                np.array_equal(np.asarray(value), np.asarray(other.options[name]))
+                for name, value in self.options.items()
+            )
+        )

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from napari_kspace.core.arrays import Array, FloatArray
+from napari_kspace.core.arrays import FloatArray
+from napari_kspace.core.lazy import Stack
 from napari_kspace.core.scan import Scan
 
 
@@ -22,13 +23,14 @@ class Result:
     extras
         Further arrays by name, each with the scan's leading axes first.
     report
-        JSON-ready: ``function``, ``method``, ``options``, ``metrics``, ``seconds`` and ``notes``.
-        A metric is a number, or nested lists over the scan's leading axes.
+        JSON-ready: ``function``, ``method``, ``options``, ``changed``, ``metrics``, ``seconds`` and
+        ``notes``. Each metric, and each option that was left automatic, has one value for a
+        plane, and nested lists of them over the scan's leading axes.
     """
 
     scan: Scan
     source: Scan
-    extras: Mapping[str, Array]
+    extras: Mapping[str, Stack]
     report: dict[str, Any]
 
     @cached_property

@@ -1,26 +1,30 @@
 """The one loop over slices: threads, scaling, progress, cancelling and history."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy
 
-from napari_kspace.core.arrays import Array, Shape, read_only
+from napari_kspace.core.arrays import Shape, read_only
+from napari_kspace.core.axes import SCAN_AXES
+from napari_kspace.core.collector import Collector
 from napari_kspace.core.errors import CancelledError, KspaceError
 from napari_kspace.core.fourier import root_sum_of_squares, to_image
+from napari_kspace.core.lazy import LazyStack
 from napari_kspace.core.method import CorrectedPlane, Family, Method, Plane, Tick
-from napari_kspace.core.options import build
+from napari_kspace.core.options import build, declared, described
 from napari_kspace.core.provenance import Step
 from napari_kspace.core.result import Result
-from napari_kspace.core.sampling import compact
-from napari_kspace.core.scan import Scan, plane_mask, stack_shape
+from napari_kspace.core.scan import Scan, plane_calibration, plane_mask, stack_shape
+from napari_kspace.core.threads import checked_workers, single_threaded_blas
+
+_Options = TypeVar("_Options")
 
 Progress = Callable[[float], object]
 
@@ -35,49 +39,94 @@ def run(
     cancel: threading.Event | None = None,
     workers: int | None = None,
 ) -> Result:
-    """Apply a method to every plane of a scan."""
+    """Apply a method to every plane of a scan. A lazy scan gives a lazy result, kept on disk."""
     started = time.perf_counter()
-    _check_scan(scan, family)
+    check_scan(scan, family.function)
     method = family.method(method_name)
-    options = build(method.options, values, f"The method {method.name}")
-    cores = _checked_workers(workers)
-    stack = stack_shape(scan)
-    indices = [index for index in np.ndindex(stack) if scan.kspace[index].any()]
-    if not indices:
-        raise KspaceError("This slice is all zeros, so it holds no signal. Choose another.")
+    given = build(method.options, values, f"The method {method.name}")
+    _check_arrays_fit(given, scan)
+    cores = checked_workers(workers)
+    indices = list(np.ndindex(stack_shape(scan)))
     threads = min(cores, len(indices))
     monitor = _Monitor(len(indices), progress, cancel)
-    collected = _Collector(stack)
+    collected = Collector(stack_shape(scan), spill=isinstance(scan.kspace, LazyStack))
+    prepared, options = scan, given
 
     def work(index: Shape) -> None:
         tick = partial(monitor.tick, index)
         tick(0.0)
         # With fewer planes than cores, the spare ones go to the transforms.
         with scipy.fft.set_workers(cores // threads):
-            collected.add(index, _correct_plane(scan, index, method, options, tick))
+            corrected = _correct_plane(prepared, index, method, options, tick)
+        if corrected is not None:
+            collected.add(index, corrected)
         tick(1.0)
 
-    with ThreadPoolExecutor(threads, thread_name_prefix="napari-kspace") as pool:
+    with single_threaded_blas(), ThreadPoolExecutor(threads, "napari-kspace") as pool:
         try:
+            if method.prepare is not None:
+                prepared, options = method.prepare(scan, given, lambda _: monitor.check())
             for future in as_completed([pool.submit(work, index) for index in indices]):
                 future.result()
         finally:
             # After an error or Ctrl-C, the other planes stop at their next step.
             monitor.abandoned.set()
 
+    if collected.is_empty:
+        raise KspaceError("This slice is all zeros, so it holds no signal. Choose another.")
+    step = Step(family.function, method.name, dict(vars(given)))
     return Result(
-        scan=_corrected_scan(scan, collected, Step(family.function, method.name, asdict(options))),
+        scan=_corrected_scan(scan, collected, step) if collected.changed else scan,
         source=scan,
-        extras={name: read_only(array) for name, array in collected.extras.items()},
+        extras=collected.extras(),
         report={
             "function": family.function,
             "method": method.name,
-            "options": asdict(options),
-            "metrics": {name: array.tolist() for name, array in collected.metrics.items()},
+            "options": described(step.options) | collected.chosen(),
+            "changed": collected.changed,
+            "metrics": collected.metrics(),
             "seconds": time.perf_counter() - started,
             "notes": collected.notes(),
         },
     )
+
+
+def check_scan(scan: object, function: str) -> None:
+    if not isinstance(scan, Scan):
+        way = "result.scan" if isinstance(scan, Result) else "read(path) or Scan.from_array(array)"
+        raise KspaceError(f"{function} takes a Scan, not {type(scan).__name__}. Use {way}.")
+
+
+def scaled_plane(scan: Scan, index: Shape) -> Plane | None:
+    """Return one plane as methods get it, or None if it is empty."""
+    kspace = scan.kspace[index]
+    image = root_sum_of_squares(to_image(kspace))
+    # The percentile alone is near zero when the object fills under 1 % of the plane.
+    scale = float(np.float32(max(np.percentile(image, 99), 0.1 * image.max())))
+    if not scale:
+        return None
+    calibration, noise = plane_calibration(scan, index), scan.noise_covariance
+    return Plane(
+        read_only(np.asarray(kspace / scale, np.complex64)),
+        plane_mask(scan, index),
+        scale,
+        scan.has_phase,
+        None if calibration is None else np.asarray(calibration / scale, np.complex64),
+        None if noise is None else np.asarray(noise / scale / scale, np.complex64),
+        scan.acquisition_order,
+    )
+
+
+def options_of_plane(options: _Options, stack: Shape, index: Shape) -> _Options:
+    """Narrow each array option to one plane's."""
+    values: Any = options
+    arrays = {
+        entry.name: entry.array.of_plane(array, stack, index)
+        for entry in declared(type(options))
+        if entry.array and (array := getattr(options, entry.name)) is not None
+    }
+    narrowed: _Options = replace(values, **arrays)
+    return narrowed
 
 
 class _Monitor:
@@ -91,81 +140,51 @@ class _Monitor:
         self._fractions: dict[Shape, float] = {}
         self._lock = threading.Lock()
 
-    def tick(self, index: Shape, fraction: float) -> None:
+    def check(self) -> None:
         if self.abandoned.is_set() or (self._cancel is not None and self._cancel.is_set()):
             raise CancelledError("Cancelled. Nothing was changed.")
+
+    def tick(self, index: Shape, fraction: float) -> None:
+        self.check()
         if self._progress is not None:
             with self._lock:
-                self._fractions[index] = max(fraction, self._fractions.get(index, 0.0))
+                self._fractions[index] = max(min(fraction, 1.0), self._fractions.get(index, 0.0))
                 self._progress(sum(self._fractions.values()) / self._planes)
 
 
-class _Collector:
-    """Stacks the planes' answers as they arrive. Empty planes stay zero, with no metrics."""
-
-    def __init__(self, stack: Shape) -> None:
-        self.samples: dict[str, Array] = {}
-        self.extras: dict[str, Array] = {}
-        self.metrics: dict[str, Array] = {}
-        self._stack = stack
-        self._notes: dict[Shape, tuple[str, ...]] = {}
-        self._lock = threading.Lock()
-
-    def add(self, index: Shape, plane: CorrectedPlane) -> None:
-        with self._lock:
-            self._put(self.samples, index, {"kspace": plane.kspace, "mask": plane.mask[np.newaxis]})
-            self._put(self.extras, index, plane.extras)
-            for name, value in plane.metrics.items():
-                if name not in self.metrics:
-                    self.metrics[name] = np.full(self._stack, None, object)
-                self.metrics[name][index] = np.asarray(value).item()
-            self._notes[index] = plane.notes
-
-    def notes(self) -> list[str]:
-        in_order = (note for index in sorted(self._notes) for note in self._notes[index])
-        return list(dict.fromkeys(in_order))
-
-    def _put(self, stacks: dict[str, Array], index: Shape, arrays: Mapping[str, Array]) -> None:
-        for name, array in arrays.items():
-            if name not in stacks:
-                stacks[name] = np.zeros((*self._stack, *array.shape), array.dtype)
-            stacks[name][index] = array
+def _check_arrays_fit(options: object, scan: Scan) -> None:
+    sizes = dict(zip(SCAN_AXES, scan.kspace.shape[-3:], strict=True))
+    for entry in declared(type(options)):
+        if entry.array and (array := getattr(options, entry.name)) is not None:
+            entry.array.check_fits(entry.name, array, stack_shape(scan), sizes)
 
 
 def _correct_plane(
     scan: Scan, index: Shape, method: Method[Any], options: object, tick: Tick
-) -> CorrectedPlane:
-    kspace = scan.kspace[index]
-    image = root_sum_of_squares(to_image(kspace))
-    # The percentile alone is near zero when the object fills under 1 % of the plane.
-    scale = np.float32(max(np.percentile(image, 99), 0.1 * image.max()))
-    corrected = method.correct(Plane(kspace / scale, plane_mask(scan, index)), options, tick)
-    return replace(corrected, kspace=(corrected.kspace * scale).astype(np.complex64, copy=False))
-
-
-def _corrected_scan(scan: Scan, collected: _Collector, step: Step) -> Scan:
-    kspace = collected.samples["kspace"]
-    phase, read = np.divide(kspace.shape[-2:], scan.kspace.shape[-2:]).tolist()
+) -> CorrectedPlane | None:
+    plane = scaled_plane(scan, index)
+    if plane is None:
+        return None
+    answer = method.correct(plane, options_of_plane(options, stack_shape(scan), index), tick)
+    kspace = answer.kspace * plane.scale if answer.changed else scan.kspace[index]
+    if not np.isfinite(kspace).all():
+        raise KspaceError(f"{method.name} diverged on this scan. Try other options or methods.")
     return replace(
-        scan,
-        kspace=kspace,
-        mask=compact(collected.samples["mask"]),
-        geometry=scan.geometry.refined(phase, read),
-        history=(*scan.history, step),
+        answer,
+        kspace=kspace.astype(np.complex64, copy=False),
+        images={name: image * plane.scale for name, image in answer.images.items()},
     )
 
 
-def _check_scan(scan: object, family: Family) -> None:
-    if not isinstance(scan, Scan):
-        way = "result.scan" if isinstance(scan, Result) else "read(path) or Scan.from_array(array)"
-        raise KspaceError(f"{family.function} takes a Scan, not {type(scan).__name__}. Use {way}.")
-
-
-def _checked_workers(workers: int | None) -> int:
-    if workers is None:
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
-    if not isinstance(workers, int | np.integer) or workers < 1:
-        raise KspaceError(f"workers must be a whole number of at least 1, not {workers!r}.")
-    return int(workers)
+def _corrected_scan(scan: Scan, collected: Collector, step: Step) -> Scan:
+    kspace = collected.kspace()
+    phase, read = np.divide(kspace.shape[-2:], scan.kspace.shape[-2:]).tolist()
+    if kspace.shape[-3] != scan.kspace.shape[-3]:
+        scan = replace(scan, calibration=None, noise_covariance=None)
+    return replace(
+        scan,
+        kspace=kspace,
+        mask=collected.mask(),
+        geometry=scan.geometry.refined(phase, read),
+        history=(*scan.history, step),
+    )

@@ -1,6 +1,6 @@
 """The scan: k-space on its full grid, with what is known about it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -23,6 +23,8 @@ from napari_kspace.core.axes import SCAN_AXES, check_axes_fit, parse_axes
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.fourier import root_sum_of_squares, to_image, to_kspace
 from napari_kspace.core.geometry import Geometry
+from napari_kspace.core.lazy import Stack, map_planes
+from napari_kspace.core.options import OptionValue
 from napari_kspace.core.provenance import Origin, Step
 
 Domain = Literal["kspace", "image"]
@@ -36,6 +38,7 @@ class Scan:
     ----------
     kspace
         complex64 (..., coil, phase, read), centred at ``n // 2``, zero where nothing was measured.
+        For a large file it is lazy: indexing loads those planes, and ``numpy.asarray`` all.
     mask
         The samples that were measured, or restored by a correction. Broadcasts to `kspace`.
     leading_axes
@@ -48,7 +51,7 @@ class Scan:
         The corrections applied so far.
     """
 
-    kspace: ComplexArray
+    kspace: Stack
     mask: BoolArray
     leading_axes: tuple[str, ...] = ()
     has_phase: bool = True
@@ -56,12 +59,17 @@ class Scan:
     history: tuple[Step, ...] = ()
     geometry: Geometry = field(default_factory=Geometry)
     origin: Origin | None = None
-    calibration: ComplexArray | None = None
-    """A separate reference scan, (..., coil, phase, read) on its own centred grid."""
+    calibration: Stack | None = None
+    """A separate reference scan, (..., coil, phase, read) on its own centred grid.
+
+    Its leading axes broadcast to the scan's.
+    """
     noise_covariance: ComplexArray | None = None
     """(coil, coil), of one k-space sample."""
     acquisition_order: Array | None = None
     """The measured lines in time order, each as its offset from the centre line."""
+    phantom: Mapping[str, OptionValue] | None = None
+    """The options of `phantom`, if that made the scan."""
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -145,14 +153,13 @@ class Scan:
 
     def image(self) -> FloatArray:
         """Return the zero-filled root sum of squares, float32 (..., phase, read)."""
-        return self._magnitude.copy()
+        return np.array(self._magnitude)
 
     @cached_property
-    def _magnitude(self) -> FloatArray:
-        image = np.empty((*stack_shape(self), *self.kspace.shape[-2:]), np.float32)
-        for index in np.ndindex(stack_shape(self)):
-            image[index] = root_sum_of_squares(to_image(self.kspace[index]))
-        return image
+    def _magnitude(self) -> Stack:
+        return map_planes(
+            lambda plane: root_sum_of_squares(to_image(plane)), self.kspace, stack_shape(self)
+        )
 
     def __repr__(self) -> str:
         sizes = zip(self.axes, self.kspace.shape, strict=True)
@@ -177,10 +184,27 @@ def plane_mask(scan: Scan, index: Shape) -> BoolArray:
     return np.asarray(masks[index][0])
 
 
+def plane_calibration(scan: Scan, index: Shape) -> ComplexArray | None:
+    if scan.calibration is None:
+        return None
+    stack = scan.calibration.shape[:-3]
+    own = index[len(index) - len(stack) :]
+    return scan.calibration[tuple(min(at, size - 1) for at, size in zip(own, stack, strict=True))]
+
+
+def magnitude(scan: Scan) -> Stack:
+    """Return `Scan.image` without a copy, and lazily if the scan is lazy. Do not write to it."""
+    return scan._magnitude
+
+
 def single_plane(scan: Scan, index: Shape) -> Scan:
     """Return one plane as a scan whose leading axes all have length 1."""
-    keep = tuple(slice(position, position + 1) for position in index)
-    return replace(scan, kspace=scan.kspace[keep], mask=plane_mask(scan, index))
+    return replace(
+        scan,
+        kspace=scan.kspace[tuple(slice(position, position + 1) for position in index)],
+        mask=plane_mask(scan, index),
+        calibration=plane_calibration(scan, index),
+    )
 
 
 def _arranged(values: Array, names: tuple[str, ...]) -> Array:

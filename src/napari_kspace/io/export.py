@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from napari_kspace.core.arrays import Array
 from napari_kspace.core.axes import PLANE_AXES
 from napari_kspace.core.result import Result
@@ -34,7 +36,7 @@ class Export:
     @property
     def values(self) -> Array:
         """The array that `axes` names."""
-        return self.scan.kspace if self.content == "kspace" else self.scan.image()
+        return np.asarray(self.scan.kspace) if self.content == "kspace" else self.scan.image()
 
     @property
     def in_source_order(self) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_kspace.core.arrays import shape_text
+from napari_kspace.core.options import described
 from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.core.scan import Scan
 
@@ -25,7 +26,7 @@ def facts(scan: Scan) -> dict[str, Any]:
         "measured_fraction": float(masks.mean()),
         "sampling": str(SamplingPattern.of(fullest)),
         "voxel_size_mm": scan.geometry.voxel_size,
-        "history": [asdict(step) for step in scan.history],
+        "history": [{**vars(step), "options": described(step.options)} for step in scan.history],
         "notes": list(scan.notes),
     }
 
@@ -51,6 +52,6 @@ def describe(scan: Scan) -> list[tuple[str, str]]:
     if voxel := scan.geometry.voxel_size:
         rows.append(("Voxel", " x ".join(f"{mm:.3g}" for mm in voxel) + " mm (slice, phase, read)"))
     for step in scan.history:
-        settings = ", ".join(f"{name}={value}" for name, value in step.options.items())
+        settings = ", ".join(f"{name}={value}" for name, value in described(step.options).items())
         rows.append(("Applied", f"{step.function} {step.method} ({settings})"))
     return rows + [("Note", note) for note in scan.notes]

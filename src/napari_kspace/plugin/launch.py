@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import napari
+from qtpy.QtCore import QTimer
 
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
@@ -24,7 +25,6 @@ def show_comparison(result: Result, name: str) -> None:
     add_layer(viewer, result_layer(result, source))
     viewer.layers.selection.active = source
     viewer.canvas.grid.enabled = True
-    viewer.canvas.grid.stride = -1  # the source on the left
     _run(viewer)
 
 
@@ -32,5 +32,6 @@ def _run(viewer: napari.Viewer) -> None:
     inspect, _ = viewer.window.add_plugin_dock_widget(_PLUGIN, "Inspect")
     ringing, _ = viewer.window.add_plugin_dock_widget(_PLUGIN, "Ringing")
     inspect.parent().tabifyDockWidget(inspect, ringing)
+    QTimer.singleShot(0, ringing.raise_)  # Qt orders the tabs only once its loop runs
     viewer.reset_view()
     napari.run()

@@ -1,6 +1,8 @@
 """Scans and results as Image layers."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import ViewerModel
@@ -9,10 +11,11 @@ from napari.layers import Image
 from napari_kspace.core.arrays import Array, Shape
 from napari_kspace.core.display import contrast_limits, log_kspace, phase_image
 from napari_kspace.core.fourier import to_image
+from napari_kspace.core.lazy import LazyStack, Stack, map_planes
 from napari_kspace.core.result import Result
-from napari_kspace.core.scan import Scan, stack_shape
+from napari_kspace.core.scan import Scan, magnitude, stack_shape
 
-LayerData = tuple[Array, dict[str, Any], Literal["image"]]
+LayerData = tuple[Stack, dict[str, Any], Literal["image"]]
 View = Literal["k-space", "phase", "mask", "coils"]
 
 SCAN_KEY = "scan"
@@ -20,13 +23,18 @@ REPORT_KEY = "report"
 DISPLAY_ONLY_KEY = "kspace_display_only"
 """Marks previews and views, which are there to be looked at and not to be corrected."""
 
+_lazy_images: WeakKeyDictionary[Scan, Stack] = WeakKeyDictionary()
+
 
 def add_layer(viewer: ViewerModel, layer: LayerData) -> Image:
     values, settings, _ = layer
     return viewer.add_image(values, **settings)
 
 
-def displayed(scan: Scan) -> Array:
+def displayed(scan: Scan) -> Stack:
+    """Return a layer's pixels. A lazy scan always gives the same object, which identifies it."""
+    if isinstance(scan.kspace, LazyStack):
+        return _lazy_images.setdefault(scan, scan.geometry.in_source_order(magnitude(scan)))
     return scan.geometry.in_source_order(scan.image())
 
 
@@ -39,7 +47,7 @@ def scan_layer(scan: Scan, name: str | None = None) -> LayerData:
         "metadata": {SCAN_KEY: scan},
         "axis_labels": axes,
         "scale": [scan.geometry.spacing(axis) for axis in axes],
-        "contrast_limits": contrast_limits(image),
+        "contrast_limits": contrast_limits(_representative(image)),
         "rgb": False,
     }
     if scan.geometry.voxel_size:
@@ -60,46 +68,67 @@ def result_layer(result: Result, source: Image, preview_of: Shape | None = None)
         "contrast_limits": tuple(source.contrast_limits),
         "colormap": source.colormap,
         "gamma": source.gamma,
-        **_placement(source, image.shape[-2:], preview_of),
+        **placement(source, image.shape[-2:], preview_of),
     }
     return image, settings, "image"
 
 
-def view_values(scan: Scan, view: View) -> Array:
-    """Compute another view of a scan. The coil axis comes first, so the others stay aligned."""
-    if view == "k-space":
-        values: Array = log_kspace(scan.kspace)
-    elif view == "phase":
-        values = phase_image(scan.kspace)
-    elif view == "coils":
-        values = np.moveaxis(np.abs(to_image(scan.kspace)), -3, 0)
-    else:
+def view_values(scan: Scan, view: View) -> Stack:
+    """Compute another view of a scan, as (..., [coil,] phase, read)."""
+    if view == "mask":
         shape = (*stack_shape(scan), 1, *scan.kspace.shape[-2:])
-        values = np.broadcast_to(scan.mask, shape)[..., 0, :, :].astype(np.uint8)
-    return scan.geometry.in_source_order(values)
+        return np.broadcast_to(scan.mask.astype(np.uint8), shape)[..., 0, :, :]
+    function = {"k-space": log_kspace, "phase": phase_image, "coils": _coil_images}[view]
+    return map_planes(function, scan.kspace, stack_shape(scan))
 
 
-def view_layer(values: Array, view: View, source: Image) -> LayerData:
+def extra_layer(
+    values: Stack, name: str, source: Image, scan: Scan, style: Mapping[str, Any]
+) -> LayerData:
+    """Describe a layer of (..., [n,] phase, read) over its source, there to be looked at.
+
+    `style` holds napari's settings, and as ``axis`` the label of the n axis. That axis is moved to
+    the front, so that the others stay aligned. Complex values are shown as their magnitude.
+    """
+    stack = stack_shape(scan)
+    if values.dtype.kind in "cb":
+        values = map_planes(lambda plane: np.abs(plane).astype(np.float32), values, stack)
+    values = scan.geometry.in_source_order(values)
     settings = {
-        "name": f"{source.name} · {view}",
+        "name": f"{source.name} · {name}",
         "metadata": {DISPLAY_ONLY_KEY: True},
-        **_placement(source, values.shape[-2:]),
+        **placement(source, values.shape[-2:]),
+        **style,
     }
-    if view == "phase":
-        settings |= {"colormap": "twilight", "contrast_limits": (-np.pi, np.pi)}
-    elif view == "mask":
-        settings["contrast_limits"] = (0, 1)
-    elif view == "coils":
-        settings["contrast_limits"] = contrast_limits(values)
-        for key, first in (
-            ("scale", 1),
-            ("translate", 0),
-            ("axis_labels", "coil"),
-            ("units", None),
-        ):
-            settings[key] = [first, *settings[key]]
+    label = settings.pop("axis", "index")
+    if values.ndim > source.ndim:
+        values = _with_axis_in_front(values, len(stack))
+        firsts = {"scale": 1, "translate": 0, "axis_labels": label, "units": None}
+        settings |= {key: [first, *settings[key]] for key, first in firsts.items()}
         settings["shear"] = _with_leading_shear(source)
+    if "contrast_limits" not in settings:
+        shown = _representative(values)
+        low, high = float(shown.min()), contrast_limits(shown)[1]
+        settings["contrast_limits"] = (low, float(shown.max())) if low < 0 else (0.0, high)
     return values, settings, "image"
+
+
+def _coil_images(kspace: Array) -> Array:
+    return np.abs(to_image(kspace))
+
+
+def _representative(image: Stack) -> Array:
+    """Return all of an array, or the middle plane of a lazy stack."""
+    if isinstance(image, LazyStack):
+        return image[tuple(size // 2 for size in image.stack)]
+    return image
+
+
+def _with_axis_in_front(values: Stack, axis: int) -> Stack:
+    if not isinstance(values, LazyStack):
+        return np.moveaxis(values, axis, 0)
+    stack = (values.shape[axis], *values.stack)
+    return LazyStack(stack, values.shape[-2:], values.dtype, lambda at: values[(*at[1:], at[0])])
 
 
 def _with_leading_shear(source: Image) -> Array:
@@ -110,7 +139,7 @@ def _with_leading_shear(source: Image) -> Array:
     return np.concatenate([np.zeros(source.ndim), shear])
 
 
-def _placement(source: Image, plane: Shape, index: Shape | None = None) -> dict[str, Any]:
+def placement(source: Image, plane: Shape, index: Shape | None = None) -> dict[str, Any]:
     """Place a grid of any fineness over the source. Both have their centre pixel at ``n // 2``."""
     stack = (0,) * (source.ndim - 2) if index is None else index
     coarse, fine = np.array(source.data.shape[-2:]), np.array(plane)

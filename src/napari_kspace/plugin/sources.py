@@ -9,6 +9,7 @@ from napari.layers import Image, Layer
 from napari_kspace.core.arrays import Shape
 from napari_kspace.core.axes import PLANE_AXES, stack_names
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.lazy import LazyStack
 from napari_kspace.core.scan import Scan, single_plane
 from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY, SCAN_KEY, displayed
 
@@ -25,6 +26,8 @@ def attached_scan(layer: Image) -> Scan | None:
     scan = layer.metadata.get(SCAN_KEY)
     if isinstance(scan, Scan) and not layer.multiscale:
         image = displayed(scan)
+        if isinstance(image, LazyStack):
+            return scan if layer.data is image else None
         if image.shape == layer.data.shape and np.array_equal(image, layer.data):
             return scan
     return None

@@ -1,7 +1,9 @@
 """Controls made from declared options."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
+import numpy as np
 from qtpy.QtCore import QLocale, Qt
 from qtpy.QtWidgets import (
     QCheckBox,
@@ -20,13 +22,13 @@ _AUTOMATIC = "automatic"
 
 
 class OptionForm(QWidget):
-    """One row for each option, named as in the API."""
+    """One row for each option, named as in the API. Arrays have none: they come from layers."""
 
     changed = Signal()
 
     def __init__(self, options: Iterable[Option]) -> None:
         super().__init__()
-        self._options = {option.name: option for option in options}
+        self._options = {option.name: option for option in options if not option.array}
         self._controls = {name: self._control(option) for name, option in self._options.items()}
         layout = form_layout(self)
         for name, control in self._controls.items():
@@ -42,14 +44,20 @@ class OptionForm(QWidget):
 
     def reset(self, values: Mapping[str, OptionValue]) -> None:
         """Show these values, and the defaults of the other options."""
-        for name, control in self._controls.items():
-            value = values.get(name, self._options[name].default)
+        self.show_values({name: option.default for name, option in self._options.items()})
+        self.show_values(values)
+
+    def show_values(self, values: Mapping[str, Any]) -> None:
+        """Show those of the values that have a row here."""
+        for name in values.keys() & self._controls.keys():
+            control, value = self._controls[name], values[name]
             if isinstance(control, QCheckBox):
                 control.setChecked(bool(value))
             elif isinstance(control, QSpinBox):
                 control.setValue(int(value or 0))
             elif isinstance(control, QLineEdit):
-                control.setText("" if value is None else f"{value:g}")
+                numbers = () if value is None else np.atleast_1d(value)
+                control.setText(", ".join(f"{number:g}" for number in numbers))
             elif isinstance(control, QComboBox) and control.isEditable():
                 control.setEditText(str(value or ""))
             elif isinstance(control, QComboBox):
@@ -73,7 +81,7 @@ class OptionForm(QWidget):
             spin.setKeyboardTracking(False)
             spin.valueChanged.connect(self.changed)
             return spin
-        if option.kind in (int, float):
+        if option.kind in (int, float, tuple):
             # A spin box would round 1e-4 to its step.
             line = QLineEdit()
             line.setPlaceholderText(_AUTOMATIC if option.automatic else "")
@@ -97,7 +105,8 @@ class OptionForm(QWidget):
         if isinstance(control, QSpinBox):
             return control.value()
         if isinstance(control, QLineEdit):
-            return _number(control.text().strip())
+            text = control.text().strip()
+            return (text or None) if option.kind is tuple else _number(text)
         assert isinstance(control, QComboBox)
         if control.isEditable():
             return control.currentText().strip() or None

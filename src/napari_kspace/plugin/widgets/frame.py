@@ -1,8 +1,9 @@
 """The frame that every correction widget shares."""
 
 import threading
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -13,9 +14,12 @@ from qtpy.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 from napari_kspace.core.arrays import Shape
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.method import Family
+from napari_kspace.core.options import build
 from napari_kspace.core.result import Result
-from napari_kspace.core.runner import Progress, run
-from napari_kspace.plugin.layers import LayerData, add_layer, result_layer
+from napari_kspace.core.runner import Progress, options_of_plane, run
+from napari_kspace.core.scan import magnitude
+from napari_kspace.plugin.drawing import Canvas
+from napari_kspace.plugin.layers import LayerData, add_layer, extra_layer, result_layer
 from napari_kspace.plugin.sources import attached_scan, scan_loader, shown_plane
 from napari_kspace.plugin.widgets.controls import button, form_layout, narrow_combo
 from napari_kspace.plugin.widgets.job import JobPanel
@@ -27,9 +31,15 @@ _PREVIEW_DELAY_MS = 120
 
 
 class CorrectionWidget(QWidget):
-    """Layer, method, options, preview, apply, progress and outcome, for one family."""
+    """Layer, method, options, preview, apply, progress and outcome, for one family.
+
+    A subclass names its family. It may put controls into `tools`, and override `drawn_options`
+    and `on_result`.
+    """
 
     family: ClassVar[Family]
+    extra_styles: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """The extras that Apply adds as hidden layers, each with its style for `extra_layer`."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__()
@@ -55,6 +65,7 @@ class CorrectionWidget(QWidget):
             "Apply to all", "Correct every slice, into a new layer.", self._on_apply_pressed
         )
         self._jobs = JobPanel()
+        self.tools = QVBoxLayout()
         self._delay = QTimer(self)
         self._delay.setSingleShot(True)
         self._lay_out()
@@ -70,6 +81,32 @@ class CorrectionWidget(QWidget):
         napari_viewer.layers.events.removed.connect(self._on_layer_removed)
         self._on_layer_changed()
 
+    def drawn_options(self, canvas: Canvas) -> dict[str, object]:
+        """Return options that come from other layers. The method gets those that it has."""
+        return {}
+
+    def on_result(self, result: Result, canvas: Canvas, plane: Shape | None) -> str:
+        """Show more of a result, or of the preview of one plane. Returns text for the outcome."""
+        return ""
+
+    def canvas(self) -> Canvas:
+        """Return the chosen layer, to draw on. Raises KspaceError if there is none."""
+        layer = self._picker.required()
+        scan = attached_scan(layer)
+        read_first = scan.geometry.read_first if scan else self._phase_axis.currentIndex() == 1
+        return Canvas(self._viewer, layer, read_first)
+
+    def guarded(self, action: Callable[[], object]) -> Callable[[], None]:
+        """Wrap a button's action, so that a KspaceError becomes the line of outcome."""
+
+        def attempt() -> None:
+            try:
+                action()
+            except KspaceError as error:
+                self._jobs.fail(str(error))
+
+        return attempt
+
     def hideEvent(self, event: QHideEvent | None) -> None:  # noqa: N802
         if event is not None and not event.spontaneous():
             self._end_preview()
@@ -81,6 +118,7 @@ class CorrectionWidget(QWidget):
         layout = QVBoxLayout(self)
         for part in (self._picker, self._phase_row, self._form):
             layout.addWidget(part)
+        layout.addLayout(self.tools)
         layout.addLayout(buttons)
         layout.addWidget(self._jobs)
         layout.addStretch()
@@ -146,29 +184,52 @@ class CorrectionWidget(QWidget):
     def _start(self, plane: Shape | None) -> None:
         """Correct one plane for the preview, or all of them."""
         try:
-            source = self._picker.required()
-            load = scan_loader(source, self._phase_axis.currentIndex() == 1, plane)
-            family, method, values = self.family, self._form.method, self._form.values()
+            canvas = self.canvas()
+            load = scan_loader(canvas.source, canvas.read_first, plane)
+            family, method, values = self.family, self._form.method, self._values(canvas, plane)
         except KspaceError as error:
             self._jobs.fail(str(error))
             return
 
         def work(progress: Progress, cancel: threading.Event) -> Result:
-            return run(family, load(), method, values, progress=progress, cancel=cancel)
+            result = run(family, load(), method, values, progress=progress, cancel=cancel)
+            magnitude(result.scan)  # cached, so that the GUI thread need not transform it
+            return result
 
-        self._jobs.start(work, partial(self._finish, source, source.data.shape, plane))
+        self._jobs.start(work, partial(self._finish, canvas, canvas.source.data.shape, plane))
 
-    def _finish(self, source: Image, shape: Shape, plane: Shape | None, result: Result) -> str:
+    def _values(self, canvas: Canvas, plane: Shape | None) -> dict[str, Any]:
+        drawn = self.drawn_options(canvas)
+        values = self._form.values() | {k: v for k, v in drawn.items() if self._form.takes(k)}
+        if plane is None:
+            return values
+        options = build(self.family.method(self._form.method).options, values, "The method")
+        return dict(vars(options_of_plane(options, canvas.stack, plane)))
+
+    def _finish(self, canvas: Canvas, shape: Shape, plane: Shape | None, result: Result) -> str:
+        source = canvas.source
         if source.data.shape != shape:
             raise KspaceError(f"{source.name} changed its size during the run. Run it again.")
         layer = result_layer(result, source, plane)
-        if plane is None:
-            outcome = f"Added {add_layer(self._viewer, layer).name}"
-        else:
+        seconds = f"in {result.report['seconds']:.2f} s."
+        if plane is not None:
             self._show_preview(layer)
-            outcome = "Previewed"
-        notes = result.report["notes"]
-        return " ".join([f"{outcome} in {result.report['seconds']:.2f} s.", *notes])
+            outcome = f"Previewed {seconds}"
+        elif result.report["changed"]:
+            self._add_extras(result, source)
+            outcome = f"Added {add_layer(self._viewer, layer).name} {seconds}"
+        else:
+            outcome = "No layer was added."
+        more = self.on_result(result, canvas, plane)
+        return " ".join(filter(None, [outcome, more, *result.report["notes"]]))
+
+    def _add_extras(self, result: Result, source: Image) -> None:
+        for name, style in self.extra_styles.items():
+            if name in result.extras and result.extras[name].size:
+                label = f"{result.report['method']} {name.replace('_', ' ')}"
+                hidden = {"visible": False, **style}
+                layer = extra_layer(result.extras[name], label, source, result.scan, hidden)
+                add_layer(self._viewer, layer)
 
     def _show_preview(self, layer: LayerData) -> None:
         if self._preview_layer is None:

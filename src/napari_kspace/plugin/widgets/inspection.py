@@ -4,19 +4,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QPlainTextEdit, QVBoxLayout, QWidget
 
-from napari_kspace.core.arrays import Array, shape_text
+from napari_kspace.core.arrays import shape_text
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.lazy import Stack
 from napari_kspace.core.options import declared
 from napari_kspace.core.provenance import Origin
-from napari_kspace.core.scan import Scan
+from napari_kspace.core.scan import Scan, magnitude
 from napari_kspace.io.options import ReadOptions
 from napari_kspace.io.reading import read
 from napari_kspace.io.summary import describe
-from napari_kspace.plugin.layers import View, add_layer, scan_layer, view_layer, view_values
+from napari_kspace.plugin.layers import View, add_layer, extra_layer, scan_layer, view_values
 from napari_kspace.plugin.sources import attached_scan, scan_loader
 from napari_kspace.plugin.widgets.controls import OptionForm, button
 from napari_kspace.plugin.widgets.job import JobPanel
@@ -27,6 +29,12 @@ _VIEW_TIPS: dict[View, str] = {
     "phase": "Add the image's phase as a layer, in radians.",
     "mask": "Add a layer that is 1 where k-space was measured.",
     "coils": "Add each coil's magnitude image, with a slider for the coil.",
+}
+_VIEW_STYLES: dict[View, dict[str, Any]] = {
+    "k-space": {},
+    "phase": {"colormap": "twilight", "contrast_limits": (-np.pi, np.pi)},
+    "mask": {"contrast_limits": (0, 1)},
+    "coils": {"axis": "coil"},
 }
 
 
@@ -135,15 +143,21 @@ class InspectWidget(QWidget):
             self._jobs.fail(str(error))
             return
 
-        def finish(values: Array) -> str:
-            return f"Added {add_layer(self._viewer, view_layer(values, view, source)).name}."
+        def work(*_: object) -> tuple[Scan, Stack]:
+            scan = load()
+            return scan, view_values(scan, view)
 
-        self._jobs.start(lambda *_: view_values(load(), view), finish)
+        def finish(outcome: tuple[Scan, Stack]) -> str:
+            scan, values = outcome
+            layer = extra_layer(values, view, source, scan, _VIEW_STYLES[view])
+            return f"Added {add_layer(self._viewer, layer).name}."
+
+        self._jobs.start(work, finish)
 
 
 def _read_with_image(path: Path, overrides: dict[str, Any]) -> Scan:
     scan = read(path, **overrides)
-    scan.image()  # cached, so that the GUI thread need not transform it
+    magnitude(scan)  # cached, so that the GUI thread need not transform it
     return scan
 
 

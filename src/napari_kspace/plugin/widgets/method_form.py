@@ -1,5 +1,7 @@
 """The choice of a method, with its options."""
 
+from collections.abc import Mapping
+
 from qtpy.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
 from napari_kspace.core.method import Family
@@ -47,6 +49,15 @@ class MethodForm(QWidget):
 
     def values(self) -> dict[str, OptionValue]:
         return self._main[self.method].values() | self._advanced[self.method].values()
+
+    def takes(self, option: str) -> bool:
+        """Whether the chosen method has this option."""
+        return any(o.name == option for o in self._family.method(self.method).declared_options)
+
+    def show_values(self, values: Mapping[str, OptionValue]) -> None:
+        """Fill these options in, for every method that has them."""
+        for form in (*self._main.values(), *self._advanced.values()):
+            form.show_values(values)
 
     def _show_options(self) -> None:
         self._methods.setToolTip(self._family.method(self.method).summary)

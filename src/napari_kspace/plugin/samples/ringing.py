@@ -1,7 +1,7 @@
-"""napari's sample data."""
+"""Sample data with ringing."""
 
 from napari_kspace.plugin.layers import LayerData, scan_layer
-from napari_kspace.simulate.samples import sample
+from napari_kspace.simulation.samples import sample
 
 
 def shepp_logan() -> list[LayerData]:

@@ -12,8 +12,8 @@ from napari_kspace.core.fourier import resize_centred
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.options import build, option
 from napari_kspace.core.scan import Scan
-from napari_kspace.simulate import ellipses
-from napari_kspace.simulate.coils import receive
+from napari_kspace.simulation import ellipses
+from napari_kspace.simulation.coils import receive
 
 _OBJECTS = {
     "shepp-logan": ellipses.SHEPP_LOGAN,
@@ -90,4 +90,5 @@ def phantom(
         scan,
         geometry=Geometry(voxel_size=(_THICKNESS_MM, pixel, pixel)),
         notes=(f"Simulated: the {chosen.name} phantom.",),
+        phantom=vars(chosen),
     )

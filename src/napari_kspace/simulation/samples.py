@@ -1,7 +1,7 @@
 """The phantoms that napari's sample menu and the demo show."""
 
 from napari_kspace.core.scan import Scan
-from napari_kspace.simulate.phantoms import phantom
+from napari_kspace.simulation.phantoms import phantom
 
 # Block et al. (2008) extend 96 samples to 288.
 _SAMPLES: dict[str, dict[str, object]] = {

@@ -1,0 +1,1 @@
+"""Accuracy, speed and memory. Run one with ``python -m benchmarks.NAME``."""

@@ -1,0 +1,163 @@
+"""Shapes and Labels layers over a source layer, in the pixels of its scan."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer, Shapes
+
+from napari_kspace.core.arrays import Array, BoolArray, Shape
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.plugin.layers import placement
+from napari_kspace.plugin.sources import shown_plane
+
+_ROLE_KEY = "kspace_role"
+_ELLIPSE_POINTS = 96
+_CLOSED_KINDS = ("rectangle", "ellipse", "polygon")
+
+
+class Drawn(NamedTuple):
+    """One shape. An ellipse's points lie on its outline."""
+
+    kind: str
+    points: Array
+    """(n, 2), as (phase, read) in pixels of the source."""
+    plane: Shape | None
+    """None if the shape shows on every plane."""
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """A source layer, with the layers that are drawn on it.
+
+    Arrays are (..., phase, read) and points (phase, read), whichever way the layer lies.
+    """
+
+    viewer: ViewerModel
+    source: Image
+    read_first: bool
+
+    @property
+    def stack(self) -> Shape:
+        return tuple(self.source.data.shape[: self.source.ndim - 2])
+
+    @property
+    def plane_shape(self) -> Shape:
+        rows, columns = self.source.data.shape[self.source.ndim - 2 : self.source.ndim]
+        return (columns, rows) if self.read_first else (rows, columns)
+
+    @property
+    def shown_plane(self) -> Shape:
+        return shown_plane(self.source, self.viewer.dims.point)
+
+    def find(self, role: str) -> Any:
+        """Return the layer that `shapes` or `labels` made for this role and source, or None."""
+        key = (role, self.source.unique_id)
+        layers = reversed(self.viewer.layers)
+        return next((layer for layer in layers if layer.metadata.get(_ROLE_KEY) == key), None)
+
+    def shapes(self, role: str, colour: str = "yellow", *, per_plane: bool = False) -> Shapes:
+        """Return the role's Shapes layer. Unless `per_plane`, its shapes show on every plane."""
+        if (layer := self.find(role)) is not None:
+            return layer
+        return self.viewer.add_shapes(
+            ndim=self.source.ndim if per_plane else 2,
+            edge_color=colour,
+            face_color="transparent",
+            edge_width=max(self.plane_shape) / 256,
+            **self._settings(role, flat=not per_plane),
+        )
+
+    def labels(self, role: str, values: Array | None = None) -> Labels:
+        """Return the role's Labels layer, showing `values` if they are given."""
+        layer = self.find(role)
+        if layer is not None and values is None:
+            return layer
+        full = np.broadcast_to(0 if values is None else values, (*self.stack, *self.plane_shape))
+        data = np.array(full.swapaxes(-2, -1) if self.read_first else full, np.uint8, order="C")
+        if layer is None:
+            return self.viewer.add_labels(data, opacity=0.35, **self._settings(role, flat=False))
+        layer.data = data
+        return layer
+
+    def drawn(self, layer: Shapes | None) -> list[Drawn]:
+        """List the shapes of any Shapes layer, whatever its transform."""
+        found = []
+        for vertices, kind in zip(layer.data, layer.shape_type, strict=True) if layer else ():
+            points = np.array([self._to_source(layer, vertex) for vertex in vertices])
+            on_one_plane = bool(self.stack) and layer is not None and layer.ndim > 2
+            plane = self._nearest_plane(points[0]) if on_one_plane else None
+            flat = points[:, :-3:-1] if self.read_first else points[:, -2:]
+            found.append(Drawn(kind, _ellipse_outline(flat) if kind == "ellipse" else flat, plane))
+        return found
+
+    def draw(self, layer: Shapes, shapes: Sequence[Drawn]) -> None:
+        """Replace what the layer holds. Give an ellipse as the four corners around it."""
+        data = []
+        for _, points, plane in shapes:
+            flat = points[:, ::-1] if self.read_first else points
+            index = self.shown_plane if plane is None else plane
+            world = (self.source.data_to_world((*index, *point)) for point in flat)
+            data.append(np.array([layer.world_to_data(point) for point in world]))
+        layer.selected_data = set()
+        layer.data = []
+        if data:
+            layer.add(data, shape_type=[shape.kind for shape in shapes])
+
+    def region(self, layer: Shapes | None) -> BoolArray | None:
+        """Return the pixels inside the closed shapes, on any plane, or None if there are none."""
+        closed = [shape for shape in self.drawn(layer) if shape.kind in _CLOSED_KINDS]
+        if not closed:
+            return None
+        inside = np.asarray(np.any([self.filled(shape) for shape in closed], axis=0))
+        if not inside.any():
+            raise KspaceError(f"The shapes cover no pixel of {self.source.name}. Move them.")
+        return inside
+
+    def filled(self, shape: Drawn) -> BoolArray:
+        from skimage.draw import polygon2mask
+
+        return np.asarray(polygon2mask(self.plane_shape, shape.points))
+
+    def painted(self, layer: Labels) -> Array:
+        """Return any Labels layer's values at the source's pixels, as (..., phase, read)."""
+        source, values = self.source, np.asarray(layer.data)
+        if layer.ndim > source.ndim:
+            raise KspaceError(f"{layer.name} has more axes than {source.name}. Choose another.")
+        corners = np.vstack([np.zeros(source.ndim), np.eye(source.ndim)])
+        origin, *ends = (np.array(layer.world_to_data(source.data_to_world(c))) for c in corners)
+        steps = (np.array(ends) - origin)[-layer.ndim :]
+        shape = source.data.shape[-layer.ndim :]
+        if values.shape != shape or origin.any() or not np.allclose(steps, np.eye(layer.ndim)):
+            from scipy.ndimage import affine_transform
+
+            values = affine_transform(values, steps.T, origin, shape, order=0, mode="grid-constant")
+        return values.swapaxes(-2, -1) if self.read_first else values
+
+    def _to_source(self, layer: Layer, vertex: Array) -> Array:
+        world = np.array(self.source.data_to_world((*self.shown_plane, 0, 0)))
+        shared = min(layer.ndim, self.source.ndim)
+        world[-shared:] = layer.data_to_world(vertex)[-shared:]
+        return np.array(self.source.world_to_data(world))
+
+    def _nearest_plane(self, point: Array) -> Shape:
+        return tuple(
+            np.clip(np.round(point[:-2]), 0, np.array(self.stack) - 1).astype(int).tolist()
+        )
+
+    def _settings(self, role: str, flat: bool) -> dict[str, Any]:
+        settings = placement(self.source, self.source.data.shape[-2:])
+        del settings["rgb"]
+        if flat and self.stack:
+            # Points are converted through world coordinates, so scale and offset are enough.
+            settings = {k: settings[k][-2:] for k in ("scale", "translate", "axis_labels", "units")}
+        metadata = {_ROLE_KEY: (role, self.source.unique_id)}
+        return {"name": f"{self.source.name} · {role}", "metadata": metadata, **settings}
+
+
+def _ellipse_outline(corners: Array) -> Array:
+    angles = np.linspace(0, 2 * np.pi, _ELLIPSE_POINTS, endpoint=False)[:, np.newaxis]
+    first, second = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
+    return np.asarray(corners.mean(axis=0) + np.cos(angles) * first + np.sin(angles) * second)

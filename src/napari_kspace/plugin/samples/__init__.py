@@ -1,0 +1,1 @@
+"""napari's sample data, in one module for each artifact."""

@@ -1,0 +1,175 @@
+import threading
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pytest
+from qtpy.QtCore import QTimer
+
+import napari_kspace as nk
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.method import CorrectedPlane, Family, Method
+from napari_kspace.core.options import array_option
+from napari_kspace.plugin.widgets.frame import CorrectionWidget
+from napari_kspace.plugin.widgets.ringing import RingingWidget
+from tests.support import gui
+from tests.support.truth import fft, head, head_kspace, ifft, nrmse, scan_of
+
+
+def two_slices():
+    return scan_of(np.stack([head_kspace((24, 32), 2, seed) for seed in range(2)]))
+
+
+def ringing_widget(model):
+    widget = RingingWidget(model)
+    gui.enter(widget, "method", "tv")
+    return widget
+
+
+def test_a_file_is_opened_and_corrected_into_a_layer_exactly_over_it(viewer, qtbot, tmp_path):
+    scan = nk.phantom(size=96, measured=32, coils=2)
+    np.save(tmp_path / "head.npy", scan.kspace)
+    (source,) = viewer.open(tmp_path / "head.npy", plugin="napari-kspace")
+    source.scale, source.translate = (2, 0.5), (7, -3)
+    before = source.data.copy()
+    widget = gui.dock(viewer, "Ringing")
+    gui.enter(widget, "method", "tv")
+
+    assert gui.run(qtbot, widget).startswith("Added head · tv")
+
+    result = viewer.layers["head · tv"]
+    assert nrmse(result.data, nk.unring(scan, "tv").image) < 1e-4
+    assert nrmse(result.data, before) > 0.05
+    np.testing.assert_allclose(result.extent.world, source.extent.world, atol=1e-9)
+    assert result.contrast_limits == source.contrast_limits
+    np.testing.assert_array_equal(source.data, before)
+
+
+def test_the_viewer_responds_during_a_run_and_cancel_ends_it(viewer, qtbot):
+    gui.add_scan(viewer, nk.phantom(size=256, measured=64, coils=8))
+    widget = gui.dock(viewer, "Ringing")
+    gui.enter(widget, "method", "tv")
+    gui.press(widget, "More options")
+    gui.enter(widget, "iterations", 10_000)
+    gui.enter(widget, "tolerance", 0)
+    gui.press(widget, "Apply to all")
+    beats, timer = [], QTimer()
+    timer.timeout.connect(lambda: beats.append(gui.outcome(widget)))
+    timer.start(5)
+    qtbot.waitUntil(lambda: len(beats) > 20, timeout=gui.PATIENCE_MS)
+    timer.stop()
+    assert set(beats) == {"Working…"}
+    assert not gui.button(widget, "Apply to all").isEnabled()
+
+    gui.press(widget, "Cancel")
+
+    qtbot.waitUntil(
+        lambda: not any(t.name.startswith("napari-kspace") for t in threading.enumerate()),
+        timeout=gui.PATIENCE_MS,
+    )
+    assert gui.outcome(widget).startswith("Cancelled")
+    assert len(viewer.layers) == 1
+    assert gui.button(widget, "Apply to all").isEnabled()
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [
+        {"scale": (3, 2, 0.5), "translate": (1, 7, -3)},
+        {"scale": (1, 2, 1), "rotate": 30, "shear": (0, 0, 0.2)},
+        {"affine": [[1, 0, 0, 0], [0, 0, 2, 5], [0, -1, 0, 9], [0, 0, 0, 1]]},
+    ],
+)
+def test_a_zoomed_result_follows_any_transform_of_its_source(model, qtbot, transform):
+    source = model.add_image(np.stack([head((24, 32))] * 2), **transform)
+    widget = ringing_widget(model)
+    gui.enter(widget, "zoom", 3)
+    gui.run(qtbot, widget)
+    result = model.layers[-1]
+    assert result.data.shape == (2, 72, 96)
+    for point, fine in (((1, 12, 16), (1, 36, 48)), ((0, 2, 5), (0, 6, 15))):
+        np.testing.assert_allclose(result.data_to_world(fine), source.data_to_world(point))
+
+
+def test_the_preview_is_one_layer_that_follows_the_options_and_the_slice(model, qtbot):
+    scan = two_slices()
+    gui.add_scan(model, scan)
+    model.dims.set_point(0, 0)
+    widget = ringing_widget(model)
+    gui.run(qtbot, widget, "Preview slice")
+    preview = model.layers["scan · tv preview"]
+    expected = nk.unring(scan, "tv", zoom=2).image
+
+    gui.enter(widget, "zoom", 2)
+    model.dims.set_point(0, 1)
+
+    qtbot.waitUntil(lambda: preview.translate[0] == 1, timeout=gui.PATIENCE_MS)
+    assert nrmse(preview.data[0], expected[1]) < 1e-5
+    assert len(model.layers) == 2
+    gui.run(qtbot, widget)
+    qtbot.waitUntil(lambda: [layer.name for layer in model.layers] == ["scan", "scan · tv"])
+
+
+def test_an_ordinary_layer_is_asked_for_its_phase_axis(model, qtbot):
+    model.add_image(head())
+    widget = ringing_widget(model)
+    gui.enter(widget, "phase_axis", "horizontal (columns)")
+    gui.press(widget, "More options")
+    gui.enter(widget, "along", "phase")
+    gui.run(qtbot, widget)
+    scan = nk.Scan.from_array(head(), "read,phase", "image")
+    assert nrmse(model.layers[-1].data, nk.unring(scan, "tv", along="phase").image.T) < 1e-5
+
+
+def test_a_bad_value_or_layer_is_explained(model, qtbot):
+    widget = ringing_widget(model)
+    assert gui.outcome(widget).startswith("Drop a scan")
+    assert not gui.button(widget, "Apply to all").isEnabled()
+    model.add_image(np.ones((16, 16, 3)), rgb=True)
+    assert "colour picture" in gui.run(qtbot, widget)
+    model.add_image(head())
+    gui.enter(widget, "denoise", "much")
+    assert "denoise must be a number" in gui.run(qtbot, widget)
+    assert len(model.layers) == 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutOptions:
+    keep: Array | None = array_option("What to keep.", dtype=np.bool_, axes=("phase", "read"))
+
+
+def cut(plane, options, tick):
+    if options.keep is None:
+        return CorrectedPlane.unchanged(plane, "Nothing is drawn.")
+    images = ifft(plane.kspace)
+    removed = {"removed": images * ~options.keep}
+    return CorrectedPlane(fft(images * options.keep), plane.mask, images=removed)
+
+
+class CutWidget(CorrectionWidget):
+    family = Family(
+        function="cut",
+        summary="",
+        methods=(Method(name="cut", summary="", options=CutOptions, correct=cut),),
+    )
+    extra_styles: ClassVar = {"removed": {"axis": "coil"}}
+
+    def drawn_options(self, canvas):
+        return {"keep": canvas.region(canvas.find("keep")), "not_an_option": 1}
+
+
+def test_drawn_options_reach_the_method_and_its_extras_become_layers(model, qtbot):
+    source = gui.add_scan(model, two_slices())
+    source.scale = (1, 2, 2)
+    widget = CutWidget(model)
+    assert gui.run(qtbot, widget) == "No layer was added. Nothing is drawn."
+
+    widget.canvas().shapes("keep").add_rectangles([[-0.5, -0.5], [11.5, 31.5]])
+    gui.run(qtbot, widget)
+
+    result, removed = model.layers["scan · cut"], model.layers["scan · cut removed"]
+    np.testing.assert_allclose(result.data[:, :12], source.data[:, :12], atol=1e-5)
+    assert result.data[:, 12:].max() < 1e-5
+    combined = np.linalg.norm(removed.data, axis=0)
+    np.testing.assert_allclose(combined[:, 12:], source.data[:, 12:], atol=1e-5)
+    assert tuple(removed.axis_labels) == ("coil", "slice", "phase", "read")
