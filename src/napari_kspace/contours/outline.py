@@ -1,0 +1,106 @@
+"""The outline of an object, found in its magnitude image alone."""
+
+import numpy as np
+import scipy
+
+from napari_kspace.contours.regions import INFLATION, inflate, region_of
+from napari_kspace.contours.snake import SnakeOptions, snake
+from napari_kspace.core.arrays import Array, BoolArray
+from napari_kspace.core.errors import KspaceError
+
+_LEVEL = 0.08  # of the bright parts
+_SMALLEST_PART = 0.002  # of the image's area
+_RAYS = 120
+_CENTRES = 12
+# Ghosts have at most 0.6 of the object's contrast, and a threshold's outline follows theirs.
+_WEAKER_EDGE = 0.75
+
+
+def automatic_support(image: Array, inflation: float = INFLATION) -> BoolArray:
+    """Return the object in a (phase, read) magnitude image, without its ghosts, and inflated.
+
+    A threshold outlines an object that stands alone, whatever its shape. Where it takes in
+    ghosts, its edge is weak, and a snake on the strongest closed edge replaces it.
+    """
+    support = bright_region(image)
+    if not support.any():
+        return support
+    # Clipping keeps bright tissue from outshining the skin.
+    clipped = np.minimum(image / np.percentile(image[support], 75), 1).astype(np.float32)
+    smooth = scipy.ndimage.gaussian_filter(clipped, 1.0)
+    steepness = np.hypot(*np.gradient(smooth))
+    # Ghosts stay in their object's columns, so objects side by side are independent.
+    for (columns,) in scipy.ndimage.find_objects(scipy.ndimage.label(support.any(axis=0))[0]):
+        loose = np.zeros_like(support)
+        loose[:, columns] = support[:, columns]
+        try:
+            contour = snake(clipped, _strongest_loop(smooth, columns), SnakeOptions(blur=1.5))
+        except KspaceError:
+            continue
+        tight = region_of(contour, image.shape)
+        if _edge_strength(loose, steepness) < _WEAKER_EDGE * _edge_strength(tight, steepness):
+            support[:, columns] = tight[:, columns]
+    return inflate(support, inflation)
+
+
+def bright_region(image: Array, level: float = _LEVEL) -> BoolArray:
+    """Return what stands above the noise and above `level` of the bright parts, without holes."""
+    smooth = scipy.ndimage.gaussian_filter(np.asarray(image / (image.max() or 1), np.float32), 1.0)
+    darkest, bright = np.percentile(smooth, (5, 99))
+    bright = max(bright, 0.1 * smooth.max())
+    above = smooth > max(level * bright, min(2 * darkest, darkest + 0.25 * (bright - darkest)))
+    parts, count = scipy.ndimage.label(above)
+    numbers = np.arange(count + 1)
+    large = np.bincount(parts.ravel(), minlength=count + 1) > _SMALLEST_PART * image.size
+    kept = large | np.isin(numbers, parts[smooth > 0.5 * bright])
+    return np.asarray(scipy.ndimage.binary_fill_holes(kept[parts] & above))
+
+
+def _edge_strength(region: BoolArray, steepness: Array) -> float:
+    rim = region & ~scipy.ndimage.binary_erosion(region, border_value=1)
+    nearby = scipy.ndimage.maximum_filter(steepness, 5)
+    return float(nearby[rim].mean()) if rim.any() else 0.0
+
+
+def _strongest_loop(smooth: Array, columns: slice) -> Array:
+    """Return the loop across these columns along which the intensity falls most, outward.
+
+    Dynamic programming over rays finds the best loop around each of several centres. Being the
+    best as a whole, it bridges weak and broken edges.
+    """
+    lines, half_width = smooth.shape[0], (columns.stop - columns.start) / 2
+    radii = np.arange(half_width / 4, np.hypot(lines / 2, half_width), max(half_width / 80, 1))
+    angles = np.arange(_RAYS) * 2 * np.pi / _RAYS
+    directions = np.column_stack([np.sin(angles), np.cos(angles)])
+    rows = (np.arange(_CENTRES) + 0.5) * lines / _CENTRES
+    centres = np.column_stack([rows, np.full(_CENTRES, columns.start + half_width - 0.5)])
+    # (ray, centre, radius, coordinate)
+    points = centres[:, np.newaxis] + directions[:, None, None] * radii[:, np.newaxis]
+    along = scipy.ndimage.map_coordinates(
+        smooth, np.moveaxis(points, -1, 0), order=1, mode="nearest"
+    )
+    fall = -np.gradient(along, axis=-1)
+    path = _best_cycles(fall)
+    loops = np.take_along_axis(points, path[..., None, None], axis=2)[:, :, 0]
+    strength = np.take_along_axis(fall, path[..., None], axis=2)[..., 0].mean(axis=0)
+    spanned = np.minimum(np.ptp(loops[..., 1], axis=0) / (2 * half_width), 1)
+    return np.asarray(loops[:, np.argmax(strength * spanned**2)])
+
+
+def _best_cycles(gain: Array) -> Array:
+    """Choose a radius for each (ray, centre), so that the gain is high and the radius steady."""
+    rays, centres, radii = gain.shape
+    moves = np.arange(-4, 5)
+    sources = (np.arange(radii) + moves[:, np.newaxis]).clip(0, radii - 1)
+    cost = 0.005 * gain.max() * moves[:, np.newaxis] ** 2
+    total, choices = np.zeros((centres, radii)), []
+    # Of two laps, the middle one no longer depends on where the path starts and ends.
+    for ray in range(2 * rays):
+        reached = total[:, sources] - cost
+        choices.append(reached.argmax(axis=1))
+        total = reached.max(axis=1) + gain[ray % rays]
+    path, at = np.zeros((rays, centres), int), total.argmax(axis=1)
+    for ray in range(2 * rays - 1, rays // 2 - 1, -1):
+        path[ray % rays] = at
+        at = sources[choices[ray][np.arange(centres), at], at]
+    return path

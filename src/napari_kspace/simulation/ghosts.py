@@ -1,0 +1,100 @@
+"""Ghosts of periodic motion: the generalised model of Yang (1998), and Mitsa's special case."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, ComplexArray, Shape, shape_text
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.fourier import frequencies
+
+DTF_NAMES = (
+    "gaussian low-pass",
+    "butterworth low-pass",
+    "radial band-reject",
+    "belt band-reject",
+    "gaussian high-pass",
+    "butterworth high-pass",
+    "radial band-pass",
+    "belt band-pass",
+)
+
+# Yang 1998, section 3.4. Frequencies are in cycles per field of view.
+_PEAK = 0.6
+_CUT_OFF = 25.0
+_BAND_CENTRE, _BAND_WIDTH = 45.0, 35.0
+_ORDER = 3
+
+
+def transfer_function(name: str, shape: Shape) -> Array:
+    """Return one of the thesis's distortion transfer functions, centred on a (phase, read) grid."""
+    if name not in DTF_NAMES:
+        raise KspaceError(f"There is no DTF {name!r}. Choose from: {', '.join(DTF_NAMES)}.")
+    ky, kx = np.meshgrid(*(frequencies(size) for size in shape[-2:]), indexing="ij")
+    form, action = name.split()
+    distance = np.abs(ky).astype(float) if form == "belt" else np.hypot(ky, kx)
+    if form == "gaussian":
+        kept = np.exp(-((distance / _CUT_OFF) ** 2))
+    elif form == "butterworth":
+        kept = 1 / (1 + (distance / _CUT_OFF) ** (2 * _ORDER))
+    else:
+        away = (distance**2 - _BAND_CENTRE**2) ** (2 * _ORDER)
+        kept = away / (away + (distance * _BAND_WIDTH) ** (2 * _ORDER))
+    return np.asarray(_PEAK * (kept if action in ("low-pass", "band-reject") else 1 - kept))
+
+
+def shift_ramp(offset: float, lines: int) -> Array:
+    """Return the (phase, 1) factor that moves an image by `offset` pixels toward higher rows."""
+    return np.asarray(np.exp(-2j * np.pi * offset * frequencies(lines) / lines)[:, np.newaxis])
+
+
+def ghost_response(
+    offsets: Sequence[float], dtfs: Sequence[Array | complex] | Array, shape: Shape
+) -> ComplexArray:
+    """Return the (phase, read) factor that turns an object's k-space into its ghosts'."""
+    if len(dtfs) != len(offsets):
+        raise KspaceError(
+            f"There are {len(offsets)} offsets and {len(dtfs)} dtfs. Give one DTF for each offset."
+        )
+    total = np.zeros(shape[-2:], np.complex64)
+    for offset, dtf in zip(offsets, dtfs, strict=True):
+        if np.shape(dtf) not in ((), total.shape):
+            raise KspaceError(
+                f"A DTF is {shape_text(np.shape(dtf))}. Give a number, or an array of "
+                f"{shape_text(total.shape)}."
+            )
+        total += dtf * shift_ramp(offset, total.shape[0])
+    return total
+
+
+def add_ghosts(
+    kspace: Array, offsets: Sequence[float], dtfs: Sequence[Array | complex] | Array
+) -> ComplexArray:
+    """Add one ghost for each offset to (..., phase, read) k-space, by equation 3.5.
+
+    Offsets are pixels toward higher rows. Each DTF is a centred (phase, read) array, or a number
+    for an undistorted copy.
+    """
+    return np.asarray(kspace * (1 + ghost_response(offsets, dtfs, kspace.shape)), np.complex64)
+
+
+def modulate(
+    kspace: Array,
+    cycles: float,
+    depths: Sequence[float] = (0.5, 0.15, 0.005),
+    phases: Sequence[float] | None = None,
+) -> ComplexArray:
+    """Scale each line as periodic motion through the slice does (Mitsa et al. 1990).
+
+    Harmonic n has the relative amplitude ``depths[n - 1]``, and leaves two ghosts of half that
+    strength, ``n * cycles`` pixels away. `phases` are those of its cosines at the centre line,
+    in radians, and zero by default.
+    """
+    if phases is not None and len(phases) != len(depths):
+        raise KspaceError(f"There are {len(depths)} depths, so give as many phases.")
+    lines = kspace.shape[-2]
+    angle = 2 * np.pi * cycles * frequencies(lines) / lines
+    gain = np.ones(lines)
+    for index, depth in enumerate(depths):
+        gain += depth * np.cos((index + 1) * angle + (0.0 if phases is None else phases[index]))
+    return np.asarray(kspace * gain[:, np.newaxis], np.complex64)
