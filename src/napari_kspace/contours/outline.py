@@ -38,7 +38,10 @@ def automatic_support(image: Array, inflation: float = INFLATION) -> BoolArray:
         except KspaceError:
             continue
         tight = region_of(contour, image.shape)
-        if _edge_strength(loose, steepness) < _WEAKER_EDGE * _edge_strength(tight, steepness):
+        # A chain of copies through every row is ghosts, even if their edges are nearly as sharp.
+        is_chain = loose.any(axis=1).all() and tight.sum() < 0.65 * loose.sum()
+        needed = (0.9 if is_chain else _WEAKER_EDGE) * _edge_strength(tight, steepness)
+        if _edge_strength(loose, steepness) < needed:
             support[:, columns] = tight[:, columns]
     return inflate(support, inflation)
 

@@ -35,7 +35,7 @@ class SnakeOptions:
     blur: float | None = option(
         None,
         "The first smoothing of the image, which is then halved down to 1. The snake finds edges "
-        "about three times as far away. By default, 1/50 of the image's side.",
+        "about three times as far away. By default, 1/28 of the image's side.",
         unit="pixels",
         limits=(1, 64),
     )
@@ -63,7 +63,7 @@ def snake_steps(
     if abs(signed_area(contour)) < _SMALLEST_AREA:
         raise KspaceError("The outline covers almost none of the image. Draw it around the object.")
     scaled = np.asarray(image / (np.max(image) or 1), np.float32)
-    blur = options.blur or max(min(image.shape) / 50, _FINEST_BLUR)
+    blur = options.blur or max(min(image.shape) / 28, _FINEST_BLUR)
     for width in np.geomspace(blur, _FINEST_BLUR, 1 + round(np.log2(blur / _FINEST_BLUR))):
         # Dark beyond the border, so that an object that leaves the image is closed there.
         smooth = scipy.ndimage.gaussian_filter(scaled, width, mode="constant", truncate=3)

@@ -1,0 +1,81 @@
+"""Removal of the ghosts that periodic motion leaves along the phase axis."""
+
+import threading
+
+from napari_kspace.core.method import Family
+from napari_kspace.core.result import Result
+from napari_kspace.core.runner import Progress, run
+from napari_kspace.core.scan import Scan
+from napari_kspace.methods.ghosts import composite, hedley, joint, mitsa
+
+GHOSTS = Family(
+    function="deghost",
+    summary="Remove motion ghosts.",
+    methods=(joint.METHOD, composite.METHOD, mitsa.METHOD, hedley.METHOD),
+)
+
+
+def deghost(
+    scan: Scan,
+    method: str = GHOSTS.default,
+    support: object = None,
+    offsets: object = None,
+    dtfs: object = None,
+    *,
+    reference: object = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    workers: int | None = None,
+    **options: object,
+) -> Result:
+    """Remove the ghosts of periodic motion from every slice of a scan.
+
+    Parameters
+    ----------
+    scan
+        Complex data from one coil or many. In a magnitude image ghosts are located, and removed
+        only if they were in phase with the object.
+    method
+        ``"joint"`` finds everything on its own. ``"composite"`` is the method of [1]_.
+        ``"mitsa"`` and ``"hedley"`` correct rigid motion through the slice.
+    support
+        The object's region: boolean (phase, read), or one for each slice. By default it is found.
+    offsets
+        Each ghost's distance in pixels, positive toward higher rows. By default they are found.
+    dtfs
+        One centred (phase, read) distortion transfer function for each offset. By default they
+        are estimated.
+    reference
+        The same scan without motion, or its k-space. It serves only to report C.
+    progress
+        Called with the fraction done, from worker threads, one call at a time.
+    cancel
+        Setting this event stops the run, which raises `CancelledError`.
+    workers
+        How many cores to use. By default, all.
+    **options
+        The method's other options. ``napari-kspace deghost --help`` lists them.
+
+    Returns
+    -------
+    Result
+        Its metrics are ``G``, the percentage of the background's energy that remains, and with a
+        reference ``C``, that of the error within the support. Its extras are ``support``,
+        ``regions``, ``ghosts``, and ``dtfs``, ``windows`` or ``modulation``.
+
+    References
+    ----------
+    .. [1] Yang (1998), "An image processing approach for motion artifact suppression in magnetic
+       resonance imaging", M.Sc. thesis, University of Calgary.
+
+    Examples
+    --------
+    >>> import napari_kspace as nk
+    >>> nk.deghost(nk.phantom("abdomen", size=64)).report["notes"]
+    ['No ghosts were found, so nothing was changed.']
+    """
+    if isinstance(reference, Scan):
+        reference = reference.kspace
+    named = {"support": support, "offsets": offsets, "dtfs": dtfs, "reference": reference}
+    options |= {name: value for name, value in named.items() if value is not None}
+    return run(GHOSTS, scan, method, options, progress=progress, cancel=cancel, workers=workers)

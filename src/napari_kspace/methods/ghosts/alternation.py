@@ -1,0 +1,145 @@
+"""Fits the ghosts' kernels and the object in turn, on one grid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from napari_kspace.contours.outline import bright_region
+from napari_kspace.contours.regions import inflate
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, Shape
+from napari_kspace.core.fourier import resize_centred, zero_fill
+from napari_kspace.core.method import Plane
+from napari_kspace.core.noise import noise_level
+from napari_kspace.methods.ghosts.grids import acquired_shape, main_coils, regridded, tapered
+from napari_kspace.methods.ghosts.kernels import (
+    Kernels,
+    Term,
+    backward,
+    centred,
+    forward,
+    power,
+    solve_object,
+    uncentred,
+)
+
+_COARSE_SIDE = 96
+_STEPS = 6
+_NOISE_SHARE = 0.07
+_TISSUE = 0.3  # outside the support, what is brighter than this is tissue that it missed
+_EVERY_FREQUENCY = np.ones((), np.float32)
+
+
+class Alternation:
+    """The state of the fit. Its methods take and return centred arrays.
+
+    The kernels explain the background and, more weakly, any edge that the object itself would
+    not have there. The object then explains the rest while it keeps out of the background.
+    """
+
+    def __init__(
+        self, plane: Plane, offsets: Sequence[float], support: BoolArray | None, *, coarse: bool
+    ) -> None:
+        self._plane, self._coarse = plane, coarse
+        self.shape: Shape = acquired_shape(plane, _COARSE_SIDE if coarse else None)
+        self.pixel = plane.mask.shape[0] / self.shape[0]
+        """Rows of the scan in one row of this grid."""
+        coils = main_coils(plane.kspace)
+        self._data = uncentred(tapered(coils, plane.mask, self.shape, 0.6 if coarse else 0.02))
+        self._object, self._ghosts = self._data.copy(), np.zeros_like(self._data)
+        kept = self._data[0].size / plane.mask.size / (3 if coarse else 1)
+        self._noise = _NOISE_SHARE * kept * noise_level(coils, plane.mask) ** 2
+        self._blur = 0.5 if coarse else 1.0
+        self._brightness = self._local_energy(self._data, 1)
+        rows, columns = (np.sin(np.pi * np.fft.fftfreq(size)) ** 2 for size in self.shape)
+        self._edges = np.sqrt(np.add.outer(rows, columns), dtype=np.float32)
+        self._given = None if support is None else regridded(support, self.shape)
+        if self._given is not None and coarse:
+            self._given = inflate(self._given, 1)
+        self.kernels = self._kernels_at(offsets)
+
+    @property
+    def offsets(self) -> list[float]:
+        """In pixels of the scan."""
+        return [offset * self.pixel for offset in self.kernels.offsets]
+
+    def corrected(self) -> ComplexArray:
+        return centred(self._data - self._ghosts)
+
+    def source(self) -> ComplexArray:
+        return centred(self._object)
+
+    def support(self, level: float) -> BoolArray:
+        """Return the given support, or what is above `level` both before and after correction."""
+        if self._given is not None:
+            return self._given
+        energy = np.minimum(power(backward(self._data - self._ghosts)), self._brightness)
+        return inflate(bright_region(centred(np.sqrt(energy)), level), 2 * self._blur)
+
+    def explained(self, background: BoolArray) -> float:
+        """Return the share of the background's energy, less its noise, that is gone."""
+        if not background.any():
+            return 0.0
+        outside, left = uncentred(background), self._data - self._ghosts
+        before, after = (power(backward(kspace))[outside].mean() for kspace in (self._data, left))
+        noise = np.percentile(self._local_energy(left, 3)[outside], 25)
+        return float((before - after) / max(before - noise, 1e-12))
+
+    def move_to(self, offsets: Sequence[float]) -> None:
+        """Go on with other ghosts, keeping what is known of those that stay."""
+        response = self.kernels.response()
+        self.kernels = self._kernels_at(offsets)
+        self.kernels.adopt(response)
+
+    def continue_from(self, coarse: "Alternation") -> None:
+        self._ghosts = uncentred(zero_fill(centred(coarse._ghosts), self.shape))
+        inside = uncentred(self.support(_TISSUE))
+        self._object = forward(backward(self._data - self._ghosts) * inside)
+        response = resize_centred(centred(coarse.kernels.response()), self.shape)
+        known = resize_centred(np.ones(coarse.shape, bool), self.shape)
+        self.kernels.adopt(uncentred(tapered(response, known, self.shape, 0.5)))
+
+    def soft_round(self, level: float) -> None:
+        """Take as background whatever is fainter than about `level`, with no outline."""
+        self._fit_object(2 * _fainter(self._local_energy(self._data - self._ghosts, 1), level))
+        energy = self._local_energy(self._data - self._ghosts, 1)
+        floor = np.percentile(energy, 20) + (level / 10) ** 2
+        self._fit_kernels(1 / (energy + floor) / (1 + energy / (2 * level) ** 2))
+
+    def outlined_round(self, level: float) -> None:
+        background = ~uncentred(self.support(level))
+        energy = self._local_energy(self._data - self._ghosts, 4 * self._blur)
+        floor = 4 * np.median(energy[background]) if background.any() else 0
+        self._fit_kernels(3 * background / (energy + floor + 1e-6))
+        self._fit_object(background * _fainter(energy, _TISSUE))
+
+    def _kernels_at(self, offsets: Sequence[float]) -> Kernels:
+        radius = (12 if self._coarse else 14) / 256
+        return Kernels([offset / self.pixel for offset in offsets], self.shape, radius)
+
+    def _fit_object(self, penalty: Array) -> None:
+        response = self.kernels.response()
+        self._object = solve_object(
+            self._data, 1 + response, penalty.astype(np.float32), self._object, _STEPS + 2
+        )
+        self._ghosts = response * self._object
+
+    def _fit_kernels(self, weight: Array) -> None:
+        coils = len(self._data)
+        terms: list[Term] = [(_EVERY_FREQUENCY, (coils * weight).astype(np.float32))]
+        # In a magnitude image, a ghost over the object need not be what it is beside it.
+        if self._plane.has_phase:
+            energy = self._local_energy(self._edges * (self._data - self._ghosts), 2.5)
+            flatness = 2 * coils / (energy + 0.1 * energy.mean() + 1e-12)
+            terms.append((self._edges, flatness.astype(np.float32)))
+        self.kernels.fit(self._data, self._object, terms, self._noise, _STEPS)
+        self._ghosts = self.kernels.response() * self._object
+
+    @staticmethod
+    def _local_energy(kspace: ComplexArray, blur: float) -> Array:
+        energy = power(backward(kspace))
+        return np.asarray(scipy.ndimage.gaussian_filter(energy, blur, mode="wrap", truncate=2.5))
+
+
+def _fainter(energy: Array, level: float) -> Array:
+    return np.asarray(1 / (1 + (energy / level**2) ** 2))

@@ -1,0 +1,79 @@
+"""The composite method of Yang (1998), section 8.2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
+from napari_kspace.core.options import array_option, option
+from napari_kspace.core.solvers import inner
+from napari_kspace.methods.ghosts.kernels import backward, centred, forward, uncentred
+from napari_kspace.methods.ghosts.model import fit_model
+from napari_kspace.methods.ghosts.options import ModelOptions, check_unfolded, prepare
+from napari_kspace.methods.ghosts.outcome import NO_GHOSTS, subtracted, untouched
+from napari_kspace.methods.ghosts.windows import estimate_dtfs, place_windows
+from napari_kspace.simulation.ghosts import ghost_response
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompositeOptions(ModelOptions):
+    """What `composite` takes."""
+
+    windows: Array | None = array_option(
+        "The circles in which DTFs are estimated, each as (phase, read, radius) in pixels, on the "
+        "object's edge where no ghost overlaps. By default there is one on each side.",
+        dtype=np.float32,
+        axes=("window", "value"),
+    )
+    iterations: int = option(50, "Passes along the two paths.", limits=(1, 1000), advanced=True)
+
+
+def _correct(plane: Plane, options: CompositeOptions, tick: Tick) -> CorrectedPlane:
+    check_unfolded(plane)
+    support, offsets, dtfs = options.support, options.offsets, options.dtfs
+    if support is None or offsets is None:
+        model = fit_model(plane, support, offsets, lambda done: tick(0.7 * done))
+        support, offsets = model.support, model.offsets
+    if not offsets:
+        return untouched(plane, options, NO_GHOSTS, support, ())
+    extras = {}
+    if dtfs is None:
+        windows = place_windows(support, offsets) if options.windows is None else options.windows
+        dtfs, extras["windows"] = estimate_dtfs(plane, support, offsets, windows), windows
+    response = ghost_response(offsets, dtfs, support.shape) * plane.mask
+    ghosts = _iterate(plane.kspace, response, support, options.iterations, tick)
+    return subtracted(plane, options, ghosts, support, offsets, {"dtfs": dtfs, **extras})
+
+
+def _iterate(
+    kspace: ComplexArray, response: ComplexArray, support: BoolArray, iterations: int, tick: Tick
+) -> ComplexArray:
+    """Return the k-space of the ghosts, by equations 8.1 to 8.3."""
+    recorded, response, inside = (
+        backward(uncentred(kspace)),
+        uncentred(response),
+        uncentred(support),
+    )
+    ghosts, limit = np.zeros_like(recorded), 4 * inner(recorded, recorded)
+    for iteration in range(iterations):
+        tick(0.7 + 0.3 * iteration / iterations)
+        from_regions = np.where(inside, ghosts, recorded)
+        from_model = backward(response * forward(inside * (recorded - ghosts)))
+        ghosts = (from_regions + from_model) / 2
+        if inner(ghosts, ghosts) > limit:
+            raise KspaceError(
+                "composite diverged: its DTFs make ghosts stronger than the object. Move the "
+                "windows to where no ghost overlaps it, or use joint."
+            )
+    return centred(forward(ghosts))
+
+
+METHOD = Method(
+    name="composite",
+    summary="Yang's method: estimates each DTF in windows, then iterates on regions and model.",
+    options=CompositeOptions,
+    correct=_correct,
+    prepare=prepare,
+)

@@ -1,0 +1,19 @@
+"""Evidence of motion ghosts."""
+
+from napari_kspace.core.method import Plane, Tick
+from napari_kspace.core.sampling import SamplingPattern
+from napari_kspace.methods.ghosts.model import fit_model
+
+
+def detect(plane: Plane, tick: Tick) -> str | None:
+    """Describe the separate copies of the object that explain its background, if there are any."""
+    if SamplingPattern.of(plane.mask).is_undersampled:
+        return None
+    model = fit_model(plane, None, None, tick)
+    if not model.is_credible:
+        return None
+    offsets = ", ".join(f"{offset:+.0f}" for offset in model.offsets)
+    return (
+        f"The object repeats at {offsets} pixels along the phase axis. Its ghosts explain "
+        f"{100 * min(model.explained, 1):.0f} % of what the background holds above the noise."
+    )

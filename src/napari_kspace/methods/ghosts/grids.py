@@ -1,0 +1,57 @@
+"""The reduced data on which ghosts are searched for and fitted."""
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, Shape
+from napari_kspace.core.fourier import frequencies, resize_centred
+from napari_kspace.core.method import Plane
+from napari_kspace.core.sampling import AxisSampling, SamplingPattern
+
+_MOST_COILS = 3
+_KEPT_ENERGY = 0.95
+
+
+def main_coils(kspace: ComplexArray) -> ComplexArray:
+    """Return the few mixtures of coils that hold most of the signal. Mixing keeps the DTFs."""
+    flat = kspace.reshape(len(kspace), -1)
+    energies, mixtures = np.linalg.eigh(flat @ flat.conj().T)
+    enough = np.searchsorted(np.cumsum(energies[::-1]), _KEPT_ENERGY * energies.sum()) + 1
+    kept = mixtures[:, ::-1][:, : min(enough, _MOST_COILS)]
+    return np.asarray((kept.conj().T @ flat).reshape(-1, *kspace.shape[1:]), np.complex64)
+
+
+def acquired_shape(plane: Plane, largest: int | None = None) -> Shape:
+    """Return a grid for the measured samples, without most of any zero padding."""
+    extents = (min(size, largest or size) for size in SamplingPattern.of(plane.mask).extent)
+    quick = (scipy.fft.next_fast_len(extent) for extent in extents)
+    return tuple(min(pair) for pair in zip(quick, plane.mask.shape, strict=True))
+
+
+def tapered(kspace: ComplexArray, mask: BoolArray, shape: Shape, share: float) -> ComplexArray:
+    """Crop k-space, and fade the outer `share` of what was measured, so that nothing rings.
+
+    Cropping and fading commute with the ghost model. The image keeps its intensity.
+    """
+    pattern = SamplingPattern.of(resize_centred(mask, shape))
+    window = np.outer(_fade(pattern.phase, share), _fade(pattern.read, share))
+    gain = np.sqrt(window.size / mask.size)
+    return np.asarray(resize_centred(kspace, shape) * (gain * window), np.complex64)
+
+
+def regridded(region: BoolArray, shape: Shape) -> BoolArray:
+    """Return a region on another grid over the same field of view."""
+    nearest = (
+        np.round(frequencies(new) * old / new + old // 2).astype(int) % old
+        for new, old in zip(shape, region.shape, strict=True)
+    )
+    return region[np.ix_(*nearest)]
+
+
+def _fade(axis: AxisSampling, share: float) -> Array:
+    k, window = frequencies(axis.size), np.ones(axis.size)
+    for end in (min(axis.first, 0) - 1, max(axis.last, 0) + 1):
+        # Partial Fourier's short side ends where the signal is still strong.
+        width = share if abs(end) > 0.4 * axis.extent else max(share, 0.5)
+        window *= np.sin(np.pi / 2 * ((1 - k / end) / width).clip(0, 1)) ** 2
+    return window

@@ -1,0 +1,40 @@
+"""The default: finds the outline, the ghosts and their DTFs together."""
+
+from dataclasses import replace
+
+from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
+from napari_kspace.methods.ghosts.model import GhostModel, fit_model
+from napari_kspace.methods.ghosts.options import ModelOptions, check_unfolded, prepare
+from napari_kspace.methods.ghosts.outcome import NO_GHOSTS, POOR_FIT, subtracted, untouched
+from napari_kspace.methods.ghosts.synthesis import ghosts_of
+from napari_kspace.simulation.ghosts import ghost_response
+
+_WORST_G = 95.0
+
+
+def _correct(plane: Plane, options: ModelOptions, tick: Tick) -> CorrectedPlane:
+    check_unfolded(plane)
+    support, offsets, dtfs = options.support, options.offsets, options.dtfs
+    if support is not None and offsets is not None and dtfs is not None:
+        model = GhostModel(support, offsets, dtfs)
+    else:
+        model = fit_model(plane, support, offsets, tick)
+        model = model if dtfs is None else replace(model, dtfs=dtfs)
+    if not model.offsets:
+        return untouched(plane, options, NO_GHOSTS, model.support, ())
+    if offsets is None and not model.is_credible:
+        return untouched(plane, options, POOR_FIT, model.support, model.offsets)
+    response = ghost_response(model.offsets, model.dtfs, plane.mask.shape)
+    ghosts = ghosts_of(plane, response, model.support, lambda done: tick(0.9 + 0.1 * done))
+    extras = {"dtfs": model.dtfs}
+    worst_g = _WORST_G if offsets is None else 100
+    return subtracted(plane, options, ghosts, model.support, model.offsets, extras, worst_g=worst_g)
+
+
+METHOD = Method(
+    name="joint",
+    summary="Finds the outline, the ghosts and their distortion on its own, and removes them.",
+    options=ModelOptions,
+    correct=_correct,
+    prepare=prepare,
+)

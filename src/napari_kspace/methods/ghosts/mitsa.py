@@ -1,0 +1,79 @@
+"""The notch filter of Mitsa et al. (1990), as Yang (1998) gives it in sections 2.4 and 2.6."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.fourier import frequencies, root_sum_of_squares
+from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
+from napari_kspace.core.options import option
+from napari_kspace.core.sampling import SamplingPattern
+from napari_kspace.methods.ghosts.kernels import wrapped
+from napari_kspace.methods.ghosts.model import fit_model
+from napari_kspace.methods.ghosts.options import OffsetOptions, check_lines, prepare
+from napari_kspace.methods.ghosts.outcome import NO_GHOSTS, subtracted, untouched
+
+_CENTRAL_COLUMNS = 31 / 256
+_BLACKMAN_HARRIS = (0.35875, 0.48829, 0.14128, 0.01168)
+_PROMINENCE = 4.0
+_FAINTEST = 0.02
+_LEAST_GAIN = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class MitsaOptions(OffsetOptions):
+    """What `mitsa` takes."""
+
+    notch: float = option(
+        12.0, "Half the width of the notch around each peak.", unit="pixels", limits=(1, 64)
+    )
+
+
+def _correct(plane: Plane, options: MitsaOptions, tick: Tick) -> CorrectedPlane:
+    check_lines(plane, "mitsa")
+    support = options.support
+    if support is None:
+        support = fit_model(plane, None, options.offsets, tick).support
+    sampling = SamplingPattern.of(plane.mask)
+    lines, columns = plane.mask.shape
+    outer = np.abs(frequencies(columns)) > _CENTRAL_COLUMNS * sampling.read.extent / 2
+    projection = root_sum_of_squares(plane.kspace)[:, outer].sum(axis=1, dtype=float)
+    spectrum = np.fft.ifft(projection)
+    offsets = _peaks(np.abs(spectrum)) if options.offsets is None else options.offsets
+    if not offsets:
+        return untouched(plane, options, NO_GHOSTS, support, ())
+    for distance in {abs(offset) for offset in offsets}:
+        spectrum *= _notch(lines, distance, min(options.notch, distance))
+    still = np.fft.fft(spectrum).real
+    gain = np.divide(projection, still, np.ones(lines), where=(still > 0) & (projection > 0))
+    gain = np.maximum(gain, _LEAST_GAIN)
+    ghosts = plane.kspace * (1 - 1 / gain[:, np.newaxis])
+    return subtracted(plane, options, ghosts, support, offsets, {"modulation": gain})
+
+
+def _peaks(spectrum: Array) -> tuple[float, ...]:
+    """Return the pairs of offsets at which the projection's spectrum stands out."""
+    around = scipy.ndimage.median_filter(spectrum, max(len(spectrum) // 8, 3), mode="wrap")
+    peaks = spectrum == scipy.ndimage.maximum_filter1d(spectrum, 9, mode="wrap")
+    peaks &= (spectrum > _PROMINENCE * around) & (spectrum > _FAINTEST * spectrum[0])
+    distances = [int(at) for at in np.flatnonzero(peaks) if 4 <= at <= len(spectrum) / 2]
+    return tuple(sorted({float(wrapped(s * d, len(spectrum))) for d in distances for s in (-1, 1)}))
+
+
+def _notch(lines: int, distance: float, half_width: float) -> Array:
+    away = np.abs(wrapped(np.arange(lines) - np.array([[distance], [-distance]]), lines)).min(
+        axis=0
+    )
+    angle = np.pi * np.minimum(away / half_width, 1)
+    return np.asarray(1 - sum(a * np.cos(n * angle) for n, a in enumerate(_BLACKMAN_HARRIS)))
+
+
+METHOD = Method(
+    name="mitsa",
+    summary="For rigid motion through the slice: notches its peaks out of k-space's projection.",
+    options=MitsaOptions,
+    correct=_correct,
+    prepare=prepare,
+)

@@ -1,0 +1,104 @@
+"""The ghost model of a slice, fitted with nothing measured by hand."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_kspace.contours.outline import automatic_support, bright_region
+from napari_kspace.contours.regions import INFLATION, inflate
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.core.fourier import frequencies, resize_centred, root_sum_of_squares, to_image
+from napari_kspace.core.method import Plane, Tick
+from napari_kspace.methods.ghosts.alternation import Alternation
+from napari_kspace.methods.ghosts.grids import regridded
+from napari_kspace.methods.ghosts.kernels import centred, power, wrapped
+from napari_kspace.methods.ghosts.search import candidates, evidence, nearest_offset
+from napari_kspace.methods.ghosts.survey import MOST_GHOSTS, outline, survey
+from napari_kspace.simulation.ghosts import shift_ramp
+
+# The threshold of the outline falls as the ghosts fade.
+_LEVELS = (0.25, 0.15, 0.1, 0.08, 0.08, 0.08)
+_SEARCHES = 2
+_LEAST_EXPLAINED = 0.55
+_STRONGEST = 1.5
+
+
+@dataclass(frozen=True)
+class GhostModel:
+    """Equation 3.5 of Yang (1998), with the object's region."""
+
+    support: BoolArray
+    offsets: tuple[float, ...]
+    dtfs: ComplexArray
+    """(ghost, phase, read), centred."""
+    explained: float = 1.0
+    """The share of the background's energy above the noise that the ghosts account for."""
+
+    @property
+    def is_credible(self) -> bool:
+        """Whether the ghosts account for most of the background, and none outshines the object."""
+        if not self.offsets or self.explained < _LEAST_EXPLAINED:
+            return False
+        return bool(np.percentile(np.abs(self.dtfs), 99, axis=(1, 2)).max() < _STRONGEST)
+
+
+def fit_model(
+    plane: Plane, support: BoolArray | None, offsets: Sequence[float] | None, tick: Tick
+) -> GhostModel:
+    """Find whatever is not given. A slice without ghosts gives a model without offsets."""
+    first, grid = survey(plane, support, offsets, tick), plane.mask.shape
+    if first.fit is None:
+        nothing = np.zeros((0, *grid), np.complex64)
+        return GhostModel(outline(plane) if support is None else support, (), nothing)
+    fit = Alternation(plane, first.offsets, support, coarse=False)
+    fit.continue_from(first.fit)
+    _settle(fit, _LEVELS[:3], tick, 0.15)
+    for search in range(_SEARCHES if offsets is None else 0):
+        if not _add_fainter_ghosts(fit):
+            break
+        _settle(fit, _LEVELS[1:3], tick, 0.4 + 0.1 * search)
+    fit.kernels.sharpen_prior()
+    _settle(fit, _LEVELS[3:], tick, 0.65)
+
+    dtfs = centred(fit.kernels.dtfs())
+    found = np.array(fit.offsets if offsets is None else offsets)
+    if offsets is None:
+        refined = np.round(found + fit.pixel * _displacements(dtfs, fit.source()), 1) + 0.0
+        dtfs = dtfs * np.array([shift_ramp(d / fit.pixel, fit.shape[0]) for d in found - refined])
+        found, dtfs = np.sort(refined), dtfs[np.argsort(refined)]
+    if support is None:
+        image = root_sum_of_squares(to_image(resize_centred(fit.corrected(), grid)))
+        support = automatic_support(image) | inflate(bright_region(image, 0.3), INFLATION)
+    dtfs = resize_centred(dtfs, grid).astype(np.complex64)
+    explained = fit.explained(~regridded(support, fit.shape))
+    return GhostModel(support, tuple(found.tolist()), dtfs, explained)
+
+
+def _settle(fit: Alternation, levels: Sequence[float], tick: Tick, done: float) -> None:
+    for index, level in enumerate(levels):
+        tick(done + 0.08 * index)
+        if index:
+            fit.kernels.sharpen_prior()
+        fit.outlined_round(level)
+
+
+def _add_fainter_ghosts(fit: Alternation) -> bool:
+    left = candidates(*evidence(fit.corrected(), fit.source(), ~fit.support(0.25)))
+    known, lines = np.array(fit.kernels.offsets), fit.shape[0]
+    new = [
+        ghost.offset * fit.pixel
+        for ghost in left
+        if np.abs(wrapped(known - ghost.offset, lines)).min() > 0.6 * nearest_offset(lines)
+    ]
+    if new := new[: MOST_GHOSTS - len(known)]:
+        fit.move_to([*fit.offsets, *new])
+    return bool(new)
+
+
+def _displacements(dtfs: ComplexArray, source: ComplexArray) -> Array:
+    """Return how far each ghost's edges lie from its offset, from the slope of its DTF's phase."""
+    lines = dtfs.shape[1]
+    weight = power(source) * np.abs(frequencies(lines))[:, np.newaxis]
+    turn = np.sum(dtfs[:, 1:] * dtfs[:, :-1].conj() * (weight[1:] + weight[:-1]), axis=(1, 2))
+    return np.asarray(-np.angle(turn) * lines / (2 * np.pi))

@@ -1,0 +1,114 @@
+"""Finds ghosts by how well the object's shifted edges explain the faint parts of the image.
+
+No outline is needed. Each pixel is weighted by the inverse of its local energy, so the background
+and flat tissue decide. That also tells a ghost from the object's own repeats, whose shifted copy
+would land on empty background.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.core.fourier import frequencies, resize_centred
+from napari_kspace.methods.ghosts.grids import regridded
+from napari_kspace.methods.ghosts.kernels import backward, power, uncentred
+
+# Centres of the bands, in cycles per field of view. Each reaches from half to twice its centre.
+_BANDS = (12, 24, 48, 96)
+_FLOOR = 0.01  # of a band's mean energy
+_EMPTY = 1e-12
+_PROMINENCE = 4.0
+_FAINTEST = 0.03
+_SIGNIFICANT = 40.0
+
+
+class Candidate(NamedTuple):
+    """A ghost that the image suggests."""
+
+    offset: float
+    """In pixels of the k-space that was searched."""
+    score: float
+    """Log likelihood, summed over the bands. Noise alone gives less than 10."""
+    strength: float
+    """The ghost's amplitude relative to the object's, in the band that shows it best."""
+
+
+def nearest_offset(lines: int) -> float:
+    """Return the distance within which a ghost cannot be told from blur."""
+    return max(lines / 24, 4)
+
+
+def evidence(
+    kspace: ComplexArray, source: ComplexArray | None = None, background: BoolArray | None = None
+) -> tuple[Array, Array]:
+    """Return the score and strength of a ghost of `source`, indexed by its offset.
+
+    Both are centred (coil, phase, read) k-space. Without a source, the image's own strong edges
+    stand for the object. With a `background`, nothing else counts.
+    """
+    lines = kspace.shape[-2]
+    fits = [_fit_shifts(kspace, source, background, band) for band in _bands(kspace)]
+    scores, strengths = np.array(fits or np.zeros((1, 2, lines))).swapaxes(0, 1)
+    return scores.sum(axis=0), strengths[scores.argmax(axis=0), np.arange(lines)]
+
+
+def candidates(score: Array, strength: Array) -> list[Candidate]:
+    """List the significant peaks of `evidence`, the clearest first."""
+    lines = len(score)
+    apart = round(nearest_offset(lines))
+    # Long edges along the phase axis match at every shift, which gives a plateau and no peak.
+    plateau = scipy.ndimage.percentile_filter(score, 30, min(4 * apart + 1, lines), mode="wrap")
+    peaks = score == scipy.ndimage.maximum_filter1d(score, 2 * (2 * apart // 3) + 1, mode="wrap")
+    peaks &= (score > _SIGNIFICANT) & (score > _PROMINENCE * plateau) & (strength > _FAINTEST)
+    offsets = np.fft.ifftshift(frequencies(lines))
+    found = [
+        Candidate(float(offsets[at]), float(score[at]), float(strength[at]))
+        for at in np.flatnonzero(peaks & (np.abs(offsets) >= apart))
+    ]
+    return sorted(found, key=lambda candidate: -candidate.score)
+
+
+def _bands(kspace: ComplexArray) -> Iterator[Array]:
+    """Yield filters that each keep one side of k-space, so that a match has no fringes."""
+    lines, columns = kspace.shape[-2:]
+    for centre in _BANDS:
+        if centre < 0.4 * lines:
+            ky, kx = frequencies(lines)[:, np.newaxis], frequencies(min(columns, 4 * centre))
+            radius = np.maximum(np.hypot(ky, kx), 1e-3)
+            ring = np.cos(np.pi / 2 * np.log2(radius / centre).clip(-1, 1))
+            for side in (1, -1):
+                yield (ring * np.maximum(side * ky / radius, 0)).astype(np.float32)
+
+
+def _fit_shifts(
+    kspace: ComplexArray, source: ComplexArray | None, background: BoolArray | None, band: Array
+) -> tuple[Array, Array]:
+    """Regress one band of the image on that of the source, at every shift along the phase axis."""
+    edges, energy = _filtered(kspace, band)
+    strong, own = (edges, energy) if source is None else _filtered(source, band)
+    counted = np.ones(band.shape, bool) if background is None else regridded(background, band.shape)
+    if own.mean() < _EMPTY or not energy[uncentred(counted)].any():
+        return np.zeros(len(band)), np.zeros(len(band))
+    weight = uncentred(counted) * own.mean() / (energy + _FLOOR * own.mean())
+    strong = strong * (own / (own + 2 * own.mean()))
+    match = np.abs(_correlate(weight * edges, strong).sum(axis=0))
+    spread = _correlate(weight, power(strong)).real
+    # At a shift that puts no edge on the background, any strength would fit.
+    spread += 0.01 * spread.mean() + _EMPTY
+    explained = match**2 / spread / np.sum(weight * power(edges))
+    return explained * np.sum(band**2) * counted.mean(), match / spread
+
+
+def _filtered(kspace: ComplexArray, band: Array) -> tuple[ComplexArray, Array]:
+    """Return the coil images of a band, with the origin at index 0, and their local energy."""
+    edges = backward(uncentred(resize_centred(kspace, band.shape) * band))
+    blur = (len(band) / band.shape[1] + 0.5, 1.5)
+    return edges, scipy.ndimage.gaussian_filter(power(edges), blur, mode="wrap", truncate=2.5)
+
+
+def _correlate(fixed: Array, moving: Array) -> Array:
+    spectrum = scipy.fft.fft(fixed, axis=-2) * scipy.fft.fft(moving, axis=-2).conj()
+    return np.asarray(scipy.fft.ifft(spectrum.sum(axis=-1), axis=-1))

@@ -1,0 +1,82 @@
+"""The first look at a slice: which ghosts it has, and where the object is without them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_kspace.contours.outline import automatic_support
+from napari_kspace.core.arrays import BoolArray
+from napari_kspace.core.fourier import root_sum_of_squares, to_image, to_kspace
+from napari_kspace.core.method import Plane, Tick
+from napari_kspace.methods.ghosts.alternation import Alternation
+from napari_kspace.methods.ghosts.grids import acquired_shape, main_coils, regridded, tapered
+from napari_kspace.methods.ghosts.search import Candidate, candidates, evidence
+
+MOST_GHOSTS = 8
+_FEWEST_SAMPLES = 24
+_ROUNDS = 8
+_CONFIRMING_SCORE = 15.0
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The ghosts of a slice, in its own pixels, and a coarse fit if there are any."""
+
+    ghosts: Sequence[Candidate] = ()
+    fit: Alternation | None = None
+
+    @property
+    def offsets(self) -> tuple[float, ...]:
+        return tuple(ghost.offset for ghost in self.ghosts)
+
+
+def survey(
+    plane: Plane, support: BoolArray | None, offsets: Sequence[float] | None, tick: Tick
+) -> Survey:
+    """Find the ghosts, unless `offsets` names them, and fit them on a coarse grid."""
+    if offsets is not None:
+        given = [Candidate(offset, np.inf, np.nan) for offset in offsets]
+        return Survey(given, _coarse_fit(plane, offsets, support, tick)) if given else Survey()
+    shape = acquired_shape(plane)
+    if min(shape) < _FEWEST_SAMPLES:
+        return Survey()
+    kspace = tapered(main_coils(plane.kspace), plane.mask, shape, 0.5)
+    pixel = plane.mask.shape[0] / shape[0]
+    found = candidates(*evidence(kspace))
+    # Fainter peaks are mostly one ghost seen from another. Real ones are found again later.
+    found = [ghost for ghost in found if ghost.score > 0.3 * found[0].score][:MOST_GHOSTS]
+    if not found:
+        return Survey()
+    fit = _coarse_fit(plane, [ghost.offset * pixel for ghost in found], support, tick)
+
+    # An object can repeat itself, but only a ghost repeats it in the background.
+    inside = regridded(fit.support(0.1) if support is None else support, shape)
+    score, _ = evidence(kspace, to_kspace(to_image(kspace) * inside), ~inside)
+    clear = [ghost.score for ghost in found if score[round(ghost.offset)] > _CONFIRMING_SCORE]
+    # A ghost as plain as a confirmed one may just lie mostly over the object.
+    confirmed = (ghost for ghost in found if clear and ghost.score >= min(*clear, 0.7 * clear[0]))
+    kept = [ghost._replace(offset=ghost.offset * pixel) for ghost in confirmed]
+    if not kept:
+        return Survey()
+    if len(kept) < len(found):
+        fit = _coarse_fit(plane, [ghost.offset for ghost in kept], support, tick)
+    return Survey(sorted(kept), fit)
+
+
+def outline(plane: Plane) -> BoolArray:
+    """Return the support of a slice that is taken as it is."""
+    return automatic_support(root_sum_of_squares(to_image(plane.kspace)))
+
+
+def _coarse_fit(
+    plane: Plane, offsets: Sequence[float], support: BoolArray | None, tick: Tick
+) -> Alternation:
+    fit = Alternation(plane, offsets, support, coarse=True)
+    for level in np.geomspace(0.5, 0.1, _ROUNDS):
+        tick(0.05)
+        fit.soft_round(level)
+    for level in np.geomspace(0.3, 0.1, _ROUNDS):
+        tick(0.1)
+        fit.outlined_round(level)
+    return fit

@@ -1,0 +1,55 @@
+"""Computes a slice's ghosts from their model."""
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.core.fourier import resize_centred
+from napari_kspace.core.method import Plane, Tick
+from napari_kspace.core.noise import noise_level
+from napari_kspace.methods.ghosts.grids import acquired_shape, regridded
+from napari_kspace.methods.ghosts.kernels import centred, power, solve_object, uncentred
+
+_STEPS = 10
+_MILD_PENALTY = 0.12
+_NEIGHBOURHOOD = 13  # samples of k-space
+_CHANCE_SHARE = 0.25
+
+
+def ghosts_of(plane: Plane, response: ComplexArray, support: BoolArray, tick: Tick) -> ComplexArray:
+    """Return the k-space of the ghosts of the object that explains the slice best."""
+    shape = acquired_shape(plane)
+    data, mask = resize_centred(plane.kspace, shape), resize_centred(plane.mask, shape)
+    whole = resize_centred(1 + response, shape) * mask
+    noise = noise_level(plane.kspace, plane.mask) ** 2
+    noise_share = np.minimum(noise / (_nearby(power(data), mask) + 1e-20), 1)
+    ghostless = _ghostless_share(power(data), np.abs(whole) ** 2, noise_share, mask)
+
+    outside = uncentred(~regridded(support, shape)).astype(np.float32)
+    source, whole = np.zeros_like(data), uncentred(whole)
+    for coil, measured in enumerate(uncentred(data)):
+        tick(coil / len(data))
+        # The mild penalty leaves room for ringing and faint tissue outside the support.
+        for penalty in (1.0, max(_MILD_PENALTY, ghostless)):
+            source[coil] = solve_object(measured, whole, penalty * outside, source[coil], _STEPS)
+    # A Wiener filter, since the ghost of the source's noise would only add noise.
+    source = centred(source) * (1 - ghostless * noise_share)
+    return np.asarray(resize_centred(source, response.shape) * response * plane.mask, np.complex64)
+
+
+def _ghostless_share(energy: Array, gain: Array, noise_share: Array, mask: BoolArray) -> float:
+    """Return the share of the noise that has no ghosts, and so does not follow `gain`.
+
+    A receiver's noise has none. That of a real scan with simulated ghosts has them.
+    """
+    seen, expected = (mask * (a / (_nearby(a, mask) + 1e-20) - 1) for a in (energy, gain))
+    lacking = expected * noise_share
+    share = np.sum((expected - seen) * lacking) / (np.sum(lacking**2) + 1e-20)
+    return float(np.clip((share - _CHANCE_SHARE) / (1 - 2 * _CHANCE_SHARE), 0, 1))
+
+
+def _nearby(values: Array, mask: BoolArray) -> Array:
+    total, count = (
+        scipy.ndimage.uniform_filter(a.astype(float), _NEIGHBOURHOOD) for a in (values, mask)
+    )
+    return np.asarray(np.abs(total) / np.maximum(count, 0.01))
