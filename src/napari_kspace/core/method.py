@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, Shape
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.options import Option, declared
+from napari_kspace.core.options import Option, OptionValue, declared
 from napari_kspace.core.scan import Scan
 
 Tick = Callable[[float], None]
@@ -32,6 +32,12 @@ class Plane:
     """(coil, coil), of one sample of `kspace` as scaled."""
     acquisition_order: Array | None = None
     """The measured lines in time order, each as its offset from the centre line."""
+    index: Shape = ()
+    """Its place in the stack."""
+    aspect: float = 1.0
+    """A pixel's size along the phase axis over its size along the readout."""
+    phantom: Mapping[str, OptionValue] | None = None
+    """The options of `phantom`, if that made the plane and nothing has changed it since."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,8 @@ class Method(Generic[_Options]):
     correct: Callable[[Plane, _Options, Tick], CorrectedPlane]
     prepare: Callable[[Scan, _Options, Tick], tuple[Scan, _Options]] | None = None
     """Runs once before the planes, for what they share. It may fill in the scan or the options."""
+    finish: Callable[[Scan, _Options], Scan] | None = None
+    """Updates what a changed scan says about itself, such as its noise."""
 
     @property
     def declared_options(self) -> tuple[Option, ...]:

@@ -75,8 +75,11 @@ def run(
     if collected.is_empty:
         raise KspaceError("This slice is all zeros, so it holds no signal. Choose another.")
     step = Step(family.function, method.name, dict(vars(given)))
+    corrected = _corrected_scan(scan, collected, step) if collected.changed else scan
+    if collected.changed and method.finish is not None:
+        corrected = method.finish(corrected, options)
     return Result(
-        scan=_corrected_scan(scan, collected, step) if collected.changed else scan,
+        scan=corrected,
         source=scan,
         extras=collected.extras(),
         report={
@@ -114,6 +117,9 @@ def scaled_plane(scan: Scan, index: Shape) -> Plane | None:
         None if calibration is None else np.asarray(calibration / scale, np.complex64),
         None if noise is None else np.asarray(noise / scale / scale, np.complex64),
         scan.acquisition_order,
+        index,
+        scan.geometry.spacing("phase") / scan.geometry.spacing("read"),
+        None if scan.history else scan.phantom,
     )
 
 
