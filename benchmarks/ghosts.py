@@ -183,7 +183,7 @@ def through_plane() -> None:
 
 
 def real() -> None:
-    """Simulated ghosts at -73 and 68 pixels on real scans, with nothing given."""
+    """Real scans get simulated ghosts at -73 and 68 pixels, and nothing is given."""
 
     def row(name: str, truth: np.ndarray) -> tuple:
         image, shape = scan_of(truth).image(), truth.shape[-2:]
@@ -210,7 +210,7 @@ def dice(region: np.ndarray) -> float:
 
 
 def outlines() -> None:
-    """The worst Dice of 10 rough seeds, and that of the automatic outline."""
+    """Dice of the worst of 10 rough seeds, and of the automatic outline."""
 
     def row(name: str) -> tuple:
         image = scan_of(ghosted(name)).image()

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from napari_kspace.contours.cycles import best_cycles
 from napari_kspace.contours.regions import INFLATION, inflate, region_of
 from napari_kspace.contours.snake import SnakeOptions, snake
 from napari_kspace.core.arrays import Array, BoolArray
@@ -83,27 +84,8 @@ def _strongest_loop(smooth: Array, columns: slice) -> Array:
         smooth, np.moveaxis(points, -1, 0), order=1, mode="nearest"
     )
     fall = -np.gradient(along, axis=-1)
-    path = _best_cycles(fall)
+    path = best_cycles(fall)
     loops = np.take_along_axis(points, path[..., None, None], axis=2)[:, :, 0]
     strength = np.take_along_axis(fall, path[..., None], axis=2)[..., 0].mean(axis=0)
     spanned = np.minimum(np.ptp(loops[..., 1], axis=0) / (2 * half_width), 1)
     return np.asarray(loops[:, np.argmax(strength * spanned**2)])
-
-
-def _best_cycles(gain: Array) -> Array:
-    """Choose a radius for each (ray, centre), so that the gain is high and the radius steady."""
-    rays, centres, radii = gain.shape
-    moves = np.arange(-4, 5)
-    sources = (np.arange(radii) + moves[:, np.newaxis]).clip(0, radii - 1)
-    cost = 0.005 * gain.max() * moves[:, np.newaxis] ** 2
-    total, choices = np.zeros((centres, radii)), []
-    # Of two laps, the middle one no longer depends on where the path starts and ends.
-    for ray in range(2 * rays):
-        reached = total[:, sources] - cost
-        choices.append(reached.argmax(axis=1))
-        total = reached.max(axis=1) + gain[ray % rays]
-    path, at = np.zeros((rays, centres), int), total.argmax(axis=1)
-    for ray in range(2 * rays - 1, rays // 2 - 1, -1):
-        path[ray % rays] = at
-        at = sources[choices[ray][np.arange(centres), at], at]
-    return path

@@ -16,12 +16,15 @@ from napari_kspace.contours.curves import (
     signed_area,
     without_loops,
 )
+from napari_kspace.contours.cycles import best_cycles
 from napari_kspace.core.arrays import Array
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.options import option
 
 _SPACING = 3.0
 _FINEST_BLUR = 1.0
+_SHARP = 3.0  # the most smoothing at which skin and the edges beneath it stand apart
+_LEAP = 1.75
 _STEPS_PER_BLUR = 60
 _STEPS_PER_CHECK = 5
 _SETTLED = 0.5  # pixels that any point may move between two checks
@@ -68,10 +71,27 @@ def snake_steps(
         # Dark beyond the border, so that an object that leaves the image is closed there.
         smooth = scipy.ndimage.gaussian_filter(scaled, width, mode="constant", truncate=3)
         field = _Falling(smooth, width) if options.edges == "falling" else _Steepest(smooth)
+        if options.edges == "falling" and width < min(blur, _SHARP):
+            contour = _leap(contour, smooth, _LEAP * blur)
         for contour in _settle(contour, field, options, corner):  # noqa: B020
             yield contour
         contour = without_loops(contour)
     yield contour
+
+
+def _leap(contour: Array, smooth: Array, reach: float) -> Array:
+    """Move to the strongest edge within reach.
+
+    Coarse smoothing merges the skin with the edges beneath it, and a snake that starts between
+    them would take the nearest.
+    """
+    distances = np.arange(-np.ceil(reach) - 1, np.ceil(reach) + 2)[:, np.newaxis]
+    points = contour[:, np.newaxis] + distances * outward_normals(contour)[:, np.newaxis]
+    fall = -np.gradient(_sample(smooth, points), axis=1)
+    if fall.max() <= 0:
+        return contour
+    best = points[np.arange(len(points)), best_cycles(fall[:, np.newaxis])[:, 0]]
+    return without_loops(resample(best, _SPACING))
 
 
 class _Falling:

@@ -85,6 +85,14 @@ class Alternation:
         noise = np.percentile(self._local_energy(left, 3)[outside], 25)
         return float((before - after) / max(before - noise, 1e-12))
 
+    def steadies_lines(self) -> bool:
+        """Whether the correction leaves the energy of k-space no less even from line to line.
+
+        Motion within the slice changes phases only, so a model that rescales its lines is wrong.
+        """
+        before, after = _flicker(centred(self._data)), _flicker(self.corrected())
+        return after < 2 * before + 0.01
+
     def move_to(self, offsets: Sequence[float]) -> None:
         """Go on with other ghosts, keeping what is known of those that stay."""
         response = self.kernels.response()
@@ -139,6 +147,14 @@ class Alternation:
     def _local_energy(kspace: ComplexArray, blur: float) -> Array:
         energy = power(backward(kspace))
         return np.asarray(scipy.ndimage.gaussian_filter(energy, blur, mode="wrap", truncate=2.5))
+
+
+def _flicker(kspace: ComplexArray) -> float:
+    energy = power(kspace).astype(float)
+    relative = energy / (np.abs(scipy.ndimage.uniform_filter(energy, 13)) + 1e-20)
+    inner_lines = relative[len(energy) // 8 : -len(energy) // 8]
+    measured = inner_lines[inner_lines.any(axis=1)]
+    return float(measured.mean(axis=1).var())
 
 
 def _fainter(energy: Array, level: float) -> Array:

@@ -10,6 +10,10 @@ from napari_kspace.methods.ghosts.synthesis import ghosts_of
 from napari_kspace.simulation.ghosts import ghost_response
 
 _WORST_G = 95.0
+_INEXACT = (
+    "These ghosts only partly follow the model, as those of breathing do. The background is "
+    "cleaner, but the object may be no nearer the truth."
+)
 
 
 def _correct(plane: Plane, options: ModelOptions, tick: Tick) -> CorrectedPlane:
@@ -28,7 +32,12 @@ def _correct(plane: Plane, options: ModelOptions, tick: Tick) -> CorrectedPlane:
     ghosts = ghosts_of(plane, response, model.support, lambda done: tick(0.9 + 0.1 * done))
     extras = {"dtfs": model.dtfs}
     worst_g = _WORST_G if offsets is None else 100
-    return subtracted(plane, options, ghosts, model.support, model.offsets, extras, worst_g=worst_g)
+    answer = subtracted(
+        plane, options, ghosts, model.support, model.offsets, extras, worst_g=worst_g
+    )
+    if answer.changed and not model.is_exact:
+        return replace(answer, notes=(*answer.notes, _INEXACT))
+    return answer
 
 
 METHOD = Method(

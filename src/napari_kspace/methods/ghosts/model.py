@@ -22,6 +22,7 @@ _LEVELS = (0.25, 0.15, 0.1, 0.08, 0.08, 0.08)
 _SEARCHES = 2
 _LEAST_EXPLAINED = 0.55
 _STRONGEST = 1.5
+_SMEAR = 1 / 8  # of the field of view: nearer than this, motion within the slice is a smear
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,16 @@ class GhostModel:
     """(ghost, phase, read), centred."""
     explained: float = 1.0
     """The share of the background's energy above the noise that the ghosts account for."""
+    is_exact: bool = True
+    """False for motion within the slice, which the model imitates in the background only."""
 
     @property
     def is_credible(self) -> bool:
         """Whether the ghosts account for most of the background, and none outshines the object."""
         if not self.offsets or self.explained < _LEAST_EXPLAINED:
+            return False
+        nearest = np.abs(wrapped(np.array(self.offsets), len(self.support))).min()
+        if not self.is_exact and nearest < _SMEAR * len(self.support):
             return False
         return bool(np.percentile(np.abs(self.dtfs), 99, axis=(1, 2)).max() < _STRONGEST)
 
@@ -54,7 +60,8 @@ def fit_model(
     fit = Alternation(plane, first.offsets, support, coarse=False)
     fit.continue_from(first.fit)
     _settle(fit, _LEVELS[:3], tick, 0.15)
-    for search in range(_SEARCHES if offsets is None else 0):
+    # Taking the magnitude makes faint ghosts of its own, which are not the object's.
+    for search in range(_SEARCHES if offsets is None and plane.has_phase else 0):
         if not _add_fainter_ghosts(fit):
             break
         _settle(fit, _LEVELS[1:3], tick, 0.4 + 0.1 * search)
@@ -72,7 +79,7 @@ def fit_model(
         support = automatic_support(image) | inflate(bright_region(image, 0.3), INFLATION)
     dtfs = resize_centred(dtfs, grid).astype(np.complex64)
     explained = fit.explained(~regridded(support, fit.shape))
-    return GhostModel(support, tuple(found.tolist()), dtfs, explained)
+    return GhostModel(support, tuple(found.tolist()), dtfs, explained, fit.steadies_lines())
 
 
 def _settle(fit: Alternation, levels: Sequence[float], tick: Tick, done: float) -> None:
@@ -97,8 +104,12 @@ def _add_fainter_ghosts(fit: Alternation) -> bool:
 
 
 def _displacements(dtfs: ComplexArray, source: ComplexArray) -> Array:
-    """Return how far each ghost's edges lie from its offset, from the slope of its DTF's phase."""
+    """Return how far each ghost's edges lie from its offset: the peak of its kernel's envelope."""
     lines = dtfs.shape[1]
-    weight = power(source) * np.abs(frequencies(lines))[:, np.newaxis]
-    turn = np.sum(dtfs[:, 1:] * dtfs[:, :-1].conj() * (weight[1:] + weight[:-1]), axis=(1, 2))
-    return np.asarray(-np.angle(turn) * lines / (2 * np.pi))
+    ky = frequencies(lines)
+    weight = power(source) * np.abs(ky)[:, np.newaxis]
+    profiles = (dtfs * weight).sum(axis=-1)
+    trials = np.linspace(-0.5, 0.5, 201) * nearest_offset(lines)
+    waves = np.exp(2j * np.pi * np.outer(ky, trials) / lines)
+    envelope = sum(np.abs(profiles[:, side] @ waves[side]) ** 2 for side in (ky < 0, ky > 0))
+    return np.asarray(trials[np.argmax(envelope, axis=1)])

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from napari_kspace.contours.stacks import carry_over
-from napari_kspace.core.arrays import Array
+from napari_kspace.core.arrays import Array, BoolArray
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.fourier import root_sum_of_squares, to_image
 from napari_kspace.core.method import Plane, Tick
@@ -78,6 +78,14 @@ def prepare(scan: Scan, options: _Options, tick: Tick) -> tuple[Scan, _Options]:
             raise KspaceError(f"There are {count} dtfs. Give one offset for each, in their order.")
     if (support := options.support) is None:
         return scan, options
+    if check_support(support).any(axis=(-2, -1)).all():
+        return scan, options
+    support = np.broadcast_to(support, (*stack_shape(scan), *support.shape[-2:]))
+    carried = carry_over(support, lambda at: root_sum_of_squares(to_image(scan.kspace[at])), tick)
+    return scan, replace(options, support=carried)
+
+
+def check_support(support: BoolArray) -> BoolArray:
     if not support.any():
         raise KspaceError("The support is empty. Outline the object, or leave the support out.")
     if support.mean(axis=(-2, -1)).max() > 1 - _LEAST_BACKGROUND:
@@ -85,11 +93,7 @@ def prepare(scan: Scan, options: _Options, tick: Tick) -> tuple[Scan, _Options]:
             "The support leaves no background, which is where ghosts are measured. "
             "Outline the object more tightly."
         )
-    if support.any(axis=(-2, -1)).all():
-        return scan, options
-    support = np.broadcast_to(support, (*stack_shape(scan), *support.shape[-2:]))
-    carried = carry_over(support, lambda at: root_sum_of_squares(to_image(scan.kspace[at])), tick)
-    return scan, replace(options, support=carried)
+    return support
 
 
 def check_unfolded(plane: Plane) -> None:

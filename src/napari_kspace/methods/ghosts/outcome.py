@@ -33,7 +33,7 @@ def subtracted(
     *,
     worst_g: float = np.inf,
 ) -> CorrectedPlane:
-    """Take the k-space of the ghosts from a slice, where that is valid and G is at most `worst_g`."""
+    """Take the ghosts' k-space from a slice, if that is valid and leaves `worst_g` or less."""
     ghosts = np.asarray(ghosts * plane.mask, np.complex64)
     if not plane.has_phase and not _add_in_phase(plane, ghosts, support):
         reason = (

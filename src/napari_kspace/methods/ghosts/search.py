@@ -22,7 +22,6 @@ _FLOOR = 0.01  # of a band's mean energy
 _EMPTY = 1e-12
 _PROMINENCE = 4.0
 _FAINTEST = 0.03
-_SIGNIFICANT = 40.0
 
 
 class Candidate(NamedTuple):
@@ -39,6 +38,11 @@ class Candidate(NamedTuple):
 def nearest_offset(lines: int) -> float:
     """Return the distance within which a ghost cannot be told from blur."""
     return max(lines / 24, 4)
+
+
+def significant_score(lines: int) -> float:
+    """Return the score that anatomy seldom reaches by chance. It grows with the image's detail."""
+    return float(np.clip(40 * lines / 256, 18, 40))
 
 
 def evidence(
@@ -62,7 +66,11 @@ def candidates(score: Array, strength: Array) -> list[Candidate]:
     # Long edges along the phase axis match at every shift, which gives a plateau and no peak.
     plateau = scipy.ndimage.percentile_filter(score, 30, min(4 * apart + 1, lines), mode="wrap")
     peaks = score == scipy.ndimage.maximum_filter1d(score, 2 * (2 * apart // 3) + 1, mode="wrap")
-    peaks &= (score > _SIGNIFICANT) & (score > _PROMINENCE * plateau) & (strength > _FAINTEST)
+    peaks &= (
+        (score > significant_score(lines))
+        & (score > _PROMINENCE * plateau)
+        & (strength > _FAINTEST)
+    )
     offsets = np.fft.ifftshift(frequencies(lines))
     found = [
         Candidate(float(offsets[at]), float(score[at]), float(strength[at]))

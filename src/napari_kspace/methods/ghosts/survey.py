@@ -11,12 +11,12 @@ from napari_kspace.core.fourier import root_sum_of_squares, to_image, to_kspace
 from napari_kspace.core.method import Plane, Tick
 from napari_kspace.methods.ghosts.alternation import Alternation
 from napari_kspace.methods.ghosts.grids import acquired_shape, main_coils, regridded, tapered
-from napari_kspace.methods.ghosts.search import Candidate, candidates, evidence
+from napari_kspace.methods.ghosts.search import Candidate, candidates, evidence, significant_score
 
 MOST_GHOSTS = 8
 _FEWEST_SAMPLES = 24
 _ROUNDS = 8
-_CONFIRMING_SCORE = 15.0
+_CONFIRMING_SHARE = 0.35
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ def survey(
     # An object can repeat itself, but only a ghost repeats it in the background.
     inside = regridded(fit.support(0.1) if support is None else support, shape)
     score, _ = evidence(kspace, to_kspace(to_image(kspace) * inside), ~inside)
-    clear = [ghost.score for ghost in found if score[round(ghost.offset)] > _CONFIRMING_SCORE]
+    enough = _CONFIRMING_SHARE * significant_score(shape[0])
+    clear = [ghost.score for ghost in found if score[round(ghost.offset)] > enough]
     # A ghost as plain as a confirmed one may just lie mostly over the object.
     confirmed = (ghost for ghost in found if clear and ghost.score >= min(*clear, 0.7 * clear[0]))
     kept = [ghost._replace(offset=ghost.offset * pixel) for ghost in confirmed]

@@ -1,0 +1,230 @@
+"""The Outline widget."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Shapes
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
+
+from napari_kspace.contours.curves import checked_contour, resample, without_loops
+from napari_kspace.contours.regions import INFLATION, contours_of, label_regions, region_of
+from napari_kspace.contours.snake import SnakeOptions, snake_steps
+from napari_kspace.contours.stacks import carry_over
+from napari_kspace.core.arrays import Array, BoolArray, Shape
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.fourier import root_sum_of_squares, to_image
+from napari_kspace.core.method import Plane, Tick
+from napari_kspace.core.options import build, declared, option
+from napari_kspace.core.runner import Progress
+from napari_kspace.methods.ghosts.model import fit_model
+from napari_kspace.plugin.drawing import Canvas, Drawn
+from napari_kspace.plugin.sources import attached_scan, scan_loader
+from napari_kspace.plugin.widgets import regions
+from napari_kspace.plugin.widgets.controls import OptionForm, button, form_layout, narrow_combo
+from napari_kspace.plugin.widgets.job import JobPanel
+from napari_kspace.plugin.widgets.picker import NO_LAYER, LayerPicker
+
+OUTLINE = "outline"
+_HINT = "Press Auto, or press Draw seed and click roughly around the object."
+_FRAMES, _FRAME_MS = 20, 40
+_AUTOMATIC_BLUR = 2.0  # an automatic seed is already within a few pixels of the edge
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutlineOptions(SnakeOptions):
+    """The snake's options, and the margin of its region."""
+
+    inflation: float = option(
+        INFLATION, "How far the region reaches beyond the snake.", unit="pixels", limits=(-20, 20)
+    )
+
+
+@dataclass(frozen=True)
+class _Settled:
+    histories: list[list[Array]]
+    """The steps of one snake for each part of the object."""
+    support: BoolArray
+    offsets: Sequence[float] = ()
+
+
+class OutlineWidget(QWidget):
+    """Settles a snake on the object, and turns it into the regions that ghost removal uses."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__()
+        self._viewer = napari_viewer
+        self._picker = LayerPicker(napari_viewer)
+        self._phase_axis = narrow_combo(
+            "phase_axis", "The direction of phase encoding, along which Auto expects ghosts."
+        )
+        self._phase_axis.addItems(["vertical (rows)", "horizontal (columns)"])
+        self._phase_row = QWidget()
+        form_layout(self._phase_row).addRow("Phase axis", self._phase_axis)
+        self._main = OptionForm(o for o in declared(OutlineOptions) if not o.advanced)
+        self._advanced = OptionForm(o for o in declared(OutlineOptions) if o.advanced)
+        self._jobs = JobPanel()
+        actions = {
+            "Auto": ("Outline the object on the slice on show, with no seed.", self._auto),
+            "Draw seed": ("Draw a rough polygon, or pick napari's ellipse tool.", self._draw),
+            "Settle snake": ("Move this slice's shapes onto the object's edge.", self._settle),
+            "Carry to all": ("Outline the other slices, each from its neighbour.", self._carry),
+        }
+        self._buttons = [
+            button(text, tooltip, partial(self._attempt, action))
+            for text, (tooltip, action) in actions.items()
+        ]
+        self._frames: list[Callable[[], None]] = []
+        self._player = QTimer(self)
+        self._player.timeout.connect(self._play_frame)
+        self._lay_out()
+        self._picker.changed.connect(self._on_layer_changed)
+        self._jobs.busy_changed.connect(self._update_buttons)
+        self._on_layer_changed()
+
+    def _lay_out(self) -> None:
+        more = QCheckBox("More options")
+        more.setToolTip("Show the options that seldom need changing.")
+        more.toggled.connect(self._advanced.setVisible)
+        grid = QGridLayout()
+        for position, control in enumerate(self._buttons):
+            grid.addWidget(control, *divmod(position, 2))
+        layout = QVBoxLayout(self)
+        for part in (self._picker, self._phase_row, self._main, more, self._advanced):
+            layout.addWidget(part)
+        layout.addLayout(grid)
+        layout.addWidget(self._jobs)
+        layout.addStretch()
+        self._advanced.hide()
+
+    def _on_layer_changed(self) -> None:
+        layer = self._picker.layer
+        self._jobs.stop()
+        self._phase_row.setVisible(layer is not None and attached_scan(layer) is None)
+        self._jobs.say(NO_LAYER if layer is None else _HINT)
+
+    def _update_buttons(self) -> None:
+        for control in self._buttons:
+            control.setEnabled(self._picker.layer is not None and not self._jobs.busy)
+
+    def _attempt(self, action: Callable[[Canvas, OutlineOptions], None]) -> None:
+        del self._frames[:-1]
+        self._play_frame()
+        try:
+            layer = self._picker.required()
+            scan = attached_scan(layer)
+            read_first = scan.geometry.read_first if scan else self._phase_axis.currentIndex() == 1
+            options = build(OutlineOptions, self._main.values() | self._advanced.values(), "Snake")
+            action(Canvas(self._viewer, layer, read_first), options)
+        except KspaceError as error:
+            self._jobs.fail(str(error))
+
+    def _draw(self, canvas: Canvas, _: OutlineOptions) -> None:
+        _show_contours(canvas, canvas.shown_plane, [])
+        regions.start_drawing(canvas, canvas.find(OUTLINE), "add_polygon")
+        self._jobs.say("Click around the object, double-click to end, then press Settle snake.")
+
+    def _auto(self, canvas: Canvas, options: OutlineOptions) -> None:
+        def outline(plane: Plane, tick: Tick) -> _Settled:
+            model = fit_model(plane, None, None, tick)
+            seeds = [without_loops(resample(part, 3.0)) for part in contours_of(model.support)]
+            near = OutlineOptions(**vars(options) | {"blur": options.blur or _AUTOMATIC_BLUR})
+            return _settled(plane, seeds, near, model.offsets if model.is_credible else ())
+
+        self._run(canvas, outline)
+
+    def _settle(self, canvas: Canvas, options: OutlineOptions) -> None:
+        selected = self._viewer.layers.selection.active
+        is_users = isinstance(selected, Shapes) and not selected.metadata
+        shapes = canvas.drawn(selected if is_users else canvas.find(OUTLINE))
+        seeds = [checked_contour(s.points) for s in shapes if s.plane in (None, canvas.shown_plane)]
+        if not seeds:
+            raise KspaceError(f"This slice has no seed. {_HINT}")
+        self._run(canvas, lambda plane, _: _settled(plane, seeds, options))
+
+    def _run(self, canvas: Canvas, outline: Callable[[Plane, Tick], _Settled]) -> None:
+        index, shape = canvas.shown_plane, canvas.source.data.shape
+        load = regions.plane_loader(canvas, index)
+
+        def finish(settled: _Settled) -> str:
+            regions.check_unchanged(canvas, shape)
+            regions.show_plane_regions(canvas, index, settled.support, settled.offsets)
+            _show_contours(canvas, index, [steps[0] for steps in settled.histories])
+            self._frames = [
+                partial(_show_frame, canvas, index, settled.histories, fraction**2)
+                for fraction in np.linspace(0, 1, _FRAMES)
+            ]
+            self._player.start(_FRAME_MS)
+            return f"Outlined {settled.support.sum()} pixels. {regions.LEGEND} Brush edits count."
+
+        self._jobs.start(lambda *control: outline(load(), regions.ticker(*control)), finish)
+
+    def _carry(self, canvas: Canvas, options: OutlineOptions) -> None:
+        shape, before = canvas.source.data.shape, regions.painted_support(canvas)
+        missing = ~before.any(axis=(-2, -1))
+        if missing.all():
+            raise KspaceError(f"Outline one slice first. {_HINT}")
+        if not missing.any():
+            raise KspaceError("Every slice has its outline. Erase one to have it made again.")
+        load = scan_loader(canvas.source, canvas.read_first)
+
+        def work(progress: Progress, cancel: threading.Event) -> BoolArray:
+            kspace, tick = load().kspace, regions.ticker(progress, cancel)
+            return carry_over(
+                before, lambda at: _image(kspace[at]), tick, options, options.inflation
+            )
+
+        def finish(supports: BoolArray) -> str:
+            regions.check_unchanged(canvas, shape)
+            labels = regions.painted_regions(canvas)
+            labels[missing] = label_regions(supports[missing], ())
+            regions.show_regions(canvas, labels)
+            return f"Carried the outline to {missing.sum()} more of the {missing.size} slices."
+
+        self._jobs.start(work, finish)
+
+    def _play_frame(self) -> None:
+        if self._frames:
+            self._frames.pop(0)()
+        if not self._frames:
+            self._player.stop()
+
+
+def _image(kspace: Array) -> Array:
+    return root_sum_of_squares(to_image(kspace))
+
+
+def _settled(
+    plane: Plane, seeds: Sequence[Array], options: OutlineOptions, offsets: Sequence[float] = ()
+) -> _Settled:
+    image, histories = _image(plane.kspace), []
+    failure = KspaceError("No object stands out from this slice's noise. Draw a seed around it.")
+    for seed in seeds:
+        try:
+            histories.append([resample(seed, 3.0), *snake_steps(image, seed, options)])
+        except KspaceError as error:
+            failure = error
+    if not histories:
+        raise failure
+    parts = [region_of(steps[-1], image.shape, options.inflation) for steps in histories]
+    return _Settled(histories, np.any(parts, axis=0), offsets)
+
+
+def _show_frame(canvas: Canvas, index: Shape, histories: list[list[Array]], done: float) -> None:
+    if canvas.find(OUTLINE) is not None and canvas.source in canvas.viewer.layers:
+        _show_contours(
+            canvas, index, [steps[round(done * (len(steps) - 1))] for steps in histories]
+        )
+
+
+def _show_contours(canvas: Canvas, index: Shape, contours: Sequence[Array]) -> None:
+    """Replace the shapes of one plane."""
+    layer = canvas.shapes(OUTLINE, per_plane=True)
+    elsewhere = [s for s in canvas.drawn(layer) if s.plane not in (None, index)]
+    # An ellipse is read back as points on its outline.
+    kept = [s._replace(kind="polygon") if s.kind == "ellipse" else s for s in elsewhere]
+    canvas.draw(layer, [*kept, *(Drawn("polygon", without_loops(c), index) for c in contours)])

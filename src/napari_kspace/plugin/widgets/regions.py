@@ -1,0 +1,125 @@
+"""The layers that the Outline and Motion ghosts widgets share."""
+
+import threading
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from napari.layers import Shapes
+from napari.utils.colormaps import DirectLabelColormap
+
+from napari_kspace.contours.curves import resample, signed_area
+from napari_kspace.contours.regions import (
+    GHOST_ONLY,
+    OBJECT,
+    OVERLAP,
+    contours_of,
+    label_regions,
+    support_of,
+)
+from napari_kspace.core.arrays import Array, BoolArray, Shape
+from napari_kspace.core.errors import CancelledError, KspaceError
+from napari_kspace.core.method import Plane, Tick
+from napari_kspace.core.runner import Progress, scaled_plane
+from napari_kspace.core.scan import stack_shape
+from napari_kspace.plugin.drawing import Canvas, Drawn
+from napari_kspace.plugin.sources import scan_loader
+
+REGIONS, WINDOWS, GHOST_OUTLINES = "regions", "DTF windows", "ghost outlines"
+LEGEND = f"Label {OBJECT} is the object, {GHOST_ONLY} ghost only, {OVERLAP} their overlap."
+
+_COLOURS = {None: "white", 0: "transparent", OBJECT: "lime", GHOST_ONLY: "magenta", OVERLAP: "cyan"}
+_CORNERS = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
+_VERTEX_SPACING = 4.0
+
+
+def plane_loader(canvas: Canvas, index: Shape) -> Callable[[], Plane]:
+    """Return a function that gives one plane as methods get it, on any thread."""
+    load_scan = scan_loader(canvas.source, canvas.read_first, index)
+
+    def load() -> Plane:
+        scan = load_scan()
+        plane = scaled_plane(scan, (0,) * len(stack_shape(scan)))
+        if plane is None:
+            raise KspaceError("This slice is all zeros, so it holds no signal. Choose another.")
+        return plane
+
+    return load
+
+
+def painted_regions(canvas: Canvas) -> Array:
+    """Return a copy of the labels, as (..., phase, read), with the user's brush strokes."""
+    layer = canvas.find(REGIONS)
+    values = 0 if layer is None else canvas.painted(layer)
+    return np.array(np.broadcast_to(values, (*canvas.stack, *canvas.plane_shape)), np.uint8)
+
+
+def painted_support(canvas: Canvas) -> BoolArray:
+    return support_of(painted_regions(canvas))
+
+
+def show_regions(canvas: Canvas, labels: Array) -> None:
+    is_new = canvas.find(REGIONS) is None
+    layer = canvas.labels(REGIONS, labels)
+    if is_new:
+        layer.colormap = DirectLabelColormap(color_dict=_COLOURS)
+        layer.opacity = 0.2
+
+
+def show_plane_regions(
+    canvas: Canvas, index: Shape, support: BoolArray, offsets: Sequence[float]
+) -> None:
+    labels = painted_regions(canvas)
+    labels[index] = label_regions(support, offsets)
+    show_regions(canvas, labels)
+
+
+def show_ghost_outlines(
+    canvas: Canvas, index: Shape, support: BoolArray, offsets: Sequence[float]
+) -> None:
+    """Draw the object's outline at each offset, wrapped around the field of view."""
+    if not offsets and canvas.find(GHOST_OUTLINES) is None:
+        return
+    shifted = (np.roll(support, round(offset), axis=0) for offset in offsets)
+    loops = (resample(part, _VERTEX_SPACING) for region in shifted for part in contours_of(region))
+    layer = canvas.shapes(GHOST_OUTLINES, "magenta", per_plane=True)
+    canvas.draw(layer, [Drawn("path", np.vstack([loop, loop[:1]]), index) for loop in loops])
+
+
+def show_windows(canvas: Canvas, windows: Array) -> Shapes:
+    layer = canvas.shapes(WINDOWS, "orange")
+    circles = [Drawn("ellipse", w[:2] + w[2] * _CORNERS, None) for w in windows if w[2]]
+    canvas.draw(layer, circles)
+    return layer
+
+
+def drawn_windows(canvas: Canvas) -> Array | None:
+    """Return (phase, read, radius) for each closed shape, as the circle of the same area."""
+    windows = [
+        (*shape.points.mean(axis=0), np.sqrt(abs(signed_area(shape.points)) / np.pi))
+        for shape in canvas.drawn(canvas.find(WINDOWS))
+        if shape.kind not in ("line", "path")
+    ]
+    return np.array(windows) if windows else None
+
+
+def start_drawing(canvas: Canvas, layer: Shapes, mode: str) -> None:
+    layer.visible = True
+    canvas.viewer.layers.selection.active = layer
+    layer.mode = mode
+
+
+def check_unchanged(canvas: Canvas, shape: Shape) -> None:
+    """Refuse to draw a result on a source that is gone, or that is no longer of this shape."""
+    if canvas.source not in canvas.viewer.layers or canvas.source.data.shape != shape:
+        raise KspaceError(f"{canvas.source.name} changed during the run. Run it again.")
+
+
+def ticker(progress: Progress, cancel: threading.Event) -> Tick:
+    """Return the tick of a job that does not go through the runner."""
+
+    def tick(done: float) -> None:
+        if cancel.is_set():
+            raise CancelledError("Cancelled. Nothing was changed.")
+        progress(done)
+
+    return tick
