@@ -8,6 +8,7 @@ never put on a grid, and its ringing stays that of a real scan.
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from napari_kspace.core.arrays import Array, Shape
 from napari_kspace.core.fourier import frequencies
@@ -16,6 +17,7 @@ Spectrum = Callable[[Array, Array], Array]
 
 _HARMONICS = 33
 _COIL_RING_RADIUS = 1.1
+_SPLINE_MARGIN = 6
 
 
 def profiles(positions: Array, coils: int, phase: float) -> Array:
@@ -39,6 +41,24 @@ def receive(spectrum: Spectrum, shape: Shape, coils: int, phase: float) -> Array
     if coils == 1 and not phase:
         rows, columns = (frequencies(size) for size in shape)
         return spectrum(rows[:, np.newaxis], columns)[np.newaxis]
+    return _coil_spectra(spectrum, shape, coils, phase, 2)
+
+
+def receive_at(spectrum: Spectrum, down: Array, across: Array, coils: int, phase: float) -> Array:
+    """Do the same at any frequencies.
+
+    With maps, this interpolates between exact values half a step apart, to about 1e-4.
+    """
+    if coils == 1 and not phase:
+        return spectrum(down, across)[np.newaxis]
+    reaches = [int(np.abs(axis).max()) + _SPLINE_MARGIN for axis in (down, across)]
+    fine = _coil_spectra(spectrum, tuple(2 * reach + 1 for reach in reaches), coils, phase, 1)
+    places = [2 * (axis + reach) for axis, reach in zip((down, across), reaches, strict=True)]
+    return np.stack([scipy.ndimage.map_coordinates(coil, places, order=5) for coil in fine])
+
+
+def _coil_spectra(spectrum: Spectrum, shape: Shape, coils: int, phase: float, stride: int) -> Array:
+    """Return each coil's spectrum at every `stride`-th half step."""
     reach = _HARMONICS // 2
     sampled = profiles(4 * np.fft.fftfreq(_HARMONICS), coils, phase)
     down, across = np.fft.fftshift(np.fft.fft(sampled, norm="forward"), axes=-1)
@@ -48,7 +68,7 @@ def receive(spectrum: Spectrum, shape: Shape, coils: int, phase: float) -> Array
     half_steps = spectrum(rows[:, np.newaxis], columns)
     return np.stack(
         [
-            _convolve_rows(_convolve_rows(half_steps, first).T, second).T
+            _convolve_rows(_convolve_rows(half_steps, first, stride).T, second, stride).T
             for first, second in zip(down, across, strict=True)
         ]
     )
@@ -58,6 +78,6 @@ def _falloff(distance: Array) -> Array:
     return np.asarray(0.2 + np.cos(np.pi * distance / 4) ** 4)
 
 
-def _convolve_rows(half_steps: Array, harmonics: Array) -> Array:
+def _convolve_rows(half_steps: Array, harmonics: Array, stride: int) -> Array:
     windows = np.lib.stride_tricks.sliding_window_view(half_steps, _HARMONICS, axis=0)
-    return np.asarray(windows[::2] @ harmonics[::-1])
+    return np.asarray(windows[::stride] @ harmonics[::-1])

@@ -1,19 +1,21 @@
 """Simulated scans of known objects."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from napari_kspace.core.arrays import Array
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.fourier import resize_centred
 from napari_kspace.core.geometry import Geometry
-from napari_kspace.core.options import build, option
+from napari_kspace.core.options import OptionValue, build, option
 from napari_kspace.core.scan import Scan
 from napari_kspace.simulation import ellipses
-from napari_kspace.simulation.coils import receive
+from napari_kspace.simulation.coils import receive, receive_at
 
 _OBJECTS = {
     "shepp-logan": ellipses.SHEPP_LOGAN,
@@ -92,3 +94,10 @@ def phantom(
         notes=(f"Simulated: the {chosen.name} phantom.",),
         phantom=vars(chosen),
     )
+
+
+def phantom_at(options: Mapping[str, OptionValue], down: Array, across: Array) -> Array:
+    """Return a phantom's (coil, ...) samples without noise, at any cycles per field of view."""
+    chosen = build(PhantomOptions, options, "phantom")
+    spectrum = partial(ellipses.spectrum, _OBJECTS[chosen.name])
+    return chosen.size * receive_at(spectrum, down, across, chosen.coils, chosen.phase)

@@ -1,0 +1,79 @@
+"""Accuracy and time of rigid motion correction. Run: python -m benchmarks.rigid."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+from skimage.registration import phase_cross_correlation
+
+import napari_kspace as nk
+from benchmarks.common import SCANS, median_seconds, nrmse, print_table, real_scans, scan_of
+
+Row = tuple[object, ...]
+MOTIONS: dict[str, dict[str, object]] = {
+    "jerks": {"motion": "jerks", "translation": (5, 4)},
+    "periodic": {"motion": "periodic", "translation": (6.4, 0)},
+    "drift": {"motion": "drift", "translation": (5, 4)},
+}
+
+
+def error(scan: nk.Scan, truth: nk.Scan) -> float:
+    """Return the NRMSE after removing a shift of the whole image, which no blind method knows."""
+    target = truth.image()
+    shift = phase_cross_correlation(target, scan.image(), upsample_factor=20, normalization=None)[0]
+    return nrmse(nk.simulate(scan, trace=np.tile(shift, (len(target), 1))).image, target)
+
+
+def before_and_after(moved: nk.Scan, truth: nk.Scan, method: str, **options: object) -> str:
+    fixed = nk.refocus(moved, method, **options).scan
+    return f"{error(moved, truth):.3f} to {error(fixed, truth):.3f}"
+
+
+def blind(scans: dict[str, nk.Scan]) -> Iterator[Row]:
+    for name, truth in scans.items():
+        moved = (nk.simulate(truth, **options).scan for options in MOTIONS.values())
+        still = "changed" if nk.refocus(truth).report["changed"] else "unchanged"
+        yield name, *(before_and_after(scan, truth, "autofocus") for scan in moved), still
+
+
+def published(scans: dict[str, nk.Scan]) -> Iterator[Row]:
+    for name, truth in scans.items():
+        turned = nk.simulate(truth, rotation=3)
+        steps = np.round(nk.simulate(truth, translation=(0, 5)).extras["trace"])
+        periodic = nk.simulate(truth, **MOTIONS["periodic"]).scan
+        yield (
+            name,
+            before_and_after(turned.scan, truth, "known", trace=turned.extras["trace"]),
+            before_and_after(nk.simulate(truth, trace=steps).scan, truth, "edges"),
+            before_and_after(periodic, truth, "projections"),
+        )
+
+
+def times() -> Iterator[Row]:
+    for coils, target in ((1, 1.5), (8, 4.0)):
+        truth = nk.phantom("abdomen", coils=coils, phase=1, noise=0.1)
+        for name, options in {"still": {}, **MOTIONS}.items():
+            scan, started = nk.simulate(truth, **options).scan, time.process_time()
+            seconds = median_seconds(lambda scan=scan: nk.refocus(scan, workers=1), 3, False)
+            yield coils, name, seconds, (time.process_time() - started) / 3, target
+
+
+def main() -> None:
+    scans = {f"{name} phantom": nk.phantom(name) for name in ("simple", "abdomen")}
+    scans |= {name: scan_of(kspace) for name, kspace in real_scans().items()}
+    noisy = {
+        f"{name}, 8 % noise": nk.simulate(scan, noise=0.08).scan
+        for name, scan in scans.items()
+        if name == "sagittal head"
+    }
+    print_table(("autofocus, NRMSE", *MOTIONS, "still"), blind(scans | noisy))
+    if "bottle" in scans:
+        ghosted = nk.read(SCANS / "bottle_ghosted.npy")
+        print("\nScanner's ghosts:", before_and_after(ghosted, scans["bottle"], "autofocus"))
+    titles = ("NRMSE", "known, 3 degree jerks", "edges, read jerks", "projections, periodic")
+    print_table(titles, published({k: v for k, v in scans.items() if " " in k}))
+    print_table(("Coils, 256 x 256", "Motion", "Seconds", "CPU seconds", "Target"), times())
+
+
+if __name__ == "__main__":
+    main()

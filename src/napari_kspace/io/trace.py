@@ -1,0 +1,203 @@
+"""Motion traces as CSV: one row for each line, with two shifts and a rotation."""
+
+import codecs
+import csv
+import math
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+
+from napari_kspace.core.array_options import load_npy
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.io.text import write_text
+
+_VERSION = 1
+_COLUMNS = ("phase", "read", "rotation")
+_NAMES = {
+    **dict.fromkeys(("phase", "pe"), "phase"),
+    **dict.fromkeys(("read", "readout", "ro", "frequency"), "read"),
+    **dict.fromkeys(("rotation", "angle", "theta", "rot"), "rotation"),
+    **dict.fromkeys(("line", "index", "view"), "line"),
+    **dict.fromkeys(("time", "t"), "time"),
+}
+_FILLERS = {"shift", "translation", "encode", "encoding", "direction", "axis", "in", "along"}
+_PIXELS = dict.fromkeys(("px", "pixel", "pixels"), 1.0)
+_ANGLES = dict.fromkeys(("deg", "degree", "degrees"), 1.0)
+_ANGLES |= dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_MOST_BYTES = 2**24
+_ADVICE = "Name the columns phase, read (both in pixels) and rotation (in degrees)."
+
+_Row = tuple[int, list[str]]
+
+
+def read_trace(path: Path) -> Array:
+    """Return (line, 3) from a table or a .npy file. A column that a table leaves out is zero."""
+    if path.suffix.lower() == ".npy":
+        return load_npy(path)
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise KspaceError(f"{path} cannot be opened ({error.strerror}). Check the path.") from error
+    try:
+        return _parse(_decode(content))
+    except (KspaceError, csv.Error) as error:
+        raise KspaceError(f"{path}: {error}") from error
+
+
+def write_trace(path: Path, trace: Array, overwrite: bool = False) -> None:
+    rows = (f"{line},{a:.9g},{b:.9g},{c:.9g}" for line, (a, b, c) in enumerate(trace))
+    title = f"# napari-kspace trace version {_VERSION}"
+    header = "line,phase (px),read (px),rotation (deg)"
+    write_text(path, "\n".join([title, header, *rows, ""]), overwrite)
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in content[:2]:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    # Numbers and names are ASCII, so it does not matter which code page the rest is in.
+    text = content.decode(encoding, "replace")
+    if len(content) > _MOST_BYTES or "\0" in text:
+        raise KspaceError("This is no table in plain text. Save the trace as CSV.")
+    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
+    return unicodedata.normalize("NFKC", text).rstrip("\x1a")
+
+
+def _parse(text: str) -> Array:
+    version = re.search(r"napari-kspace trace version (\d{1,9})", text, re.IGNORECASE)
+    if version and int(version[1]) > _VERSION:
+        raise KspaceError(f"This trace has format version {version[1]}. Update napari-kspace.")
+    header, rows = _split_header(_rows(text))
+    columns = _columns(header, rows)
+    width = len(header) if header else len(columns)
+    for number, cells in rows:
+        if len(cells) > width:
+            raise KspaceError(
+                f"Line {number} has {len(cells)} cells, and the table has {width} columns. "
+                "If numbers have decimal commas, separate the cells with semicolons."
+            )
+    table = {
+        name: unit * np.array([_number(row, at, name) for row in rows])
+        for name, (at, unit) in columns.items()
+    }
+    trace = np.column_stack([table.get(name, np.zeros(len(rows))) for name in _COLUMNS])
+    if "line" not in table:
+        return trace
+    if (np.diff(np.sort(table["line"])) != 1).any():
+        raise KspaceError("The line column skips or repeats a number. Give each line one row.")
+    return np.asarray(trace[np.argsort(table["line"])])
+
+
+def _rows(text: str) -> list[_Row]:
+    lines = list(enumerate(text.splitlines(), 1))
+    numeric = [line for _, line in lines if re.match(r"[\s\"',;|]*[+-]?[.,]?\d", line)]
+    marks = (mark for mark in "\t;|," if 2 * sum(mark in line for line in numeric) > len(numeric))
+    mark = next(marks, None if numeric else ",")
+    # A lone column with decimal commas cannot be told from two columns, so a comma separates.
+    rows: list[_Row] = []
+    for number, line in lines:
+        if mark:
+            cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
+        else:
+            cells = re.split(r"\s+(?![(\[])", line.strip().removeprefix("#").strip())
+            cells = (
+                [line] if line.lstrip().startswith("#") and rows and _is_data(rows[-1]) else cells
+            )
+        cells = [cell.strip().strip("'\"") for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append((number, cells))
+    return rows
+
+
+def _is_data(row: _Row) -> bool:
+    cells = row[1]
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    return not cells[0].startswith("#") and 2 * numbers >= sum(map(bool, cells))
+
+
+def _split_header(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    """Return the row that names the columns, or an empty one, and the rows of numbers."""
+    named = (at for at, row in enumerate(rows) if _names_motion(row[1]))
+    after = next(named, 0)
+    start = next((at for at in range(after, len(rows)) if _is_data(rows[at])), None)
+    if start is None:
+        raise KspaceError(f"There are no rows of numbers. {_ADVICE}")
+    body = [row for row in rows[start:] if not row[1][0].startswith("#")]
+    above = [cells for _, cells in rows[:start]]
+    # Whatever is as wide as the table labels it, also with names that we do not know.
+    headers = [cells for cells in above if _names_motion(cells)][-1:] or [
+        cells for cells in above if len(cells) == len(body[0][1])
+    ]
+    if len(headers) > 1 or (headers and len(headers[0]) > 1 and _has_units_row(above, headers[0])):
+        raise KspaceError(f"The columns are labelled in more than one row. Keep one. {_ADVICE}")
+    return (headers[0] if headers else []), body
+
+
+def _has_units_row(above: list[list[str]], header: list[str]) -> bool:
+    return any(len(cells) > 1 for cells in above[above.index(header) + 1 :])
+
+
+def _words(label: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
+    return [word for word in re.findall(r"[a-z%]+", spaced.lower()) if word not in _FILLERS]
+
+
+def _names_motion(cells: list[str]) -> bool:
+    short = (words for words in map(_words, cells) if 0 < len(words) <= 3)
+    return any(_NAMES.get(words[0]) in _COLUMNS for words in short) and (
+        len(cells) > 1 or set(_words(cells[0])) <= {*_NAMES, *_PIXELS, *_ANGLES}
+    )
+
+
+def _columns(header: list[str], rows: list[_Row]) -> dict[str, tuple[int, float]]:
+    """Return each column's place, and the factor to our unit."""
+    if not header:
+        if (width := len(rows[0][1])) not in (2, 3):
+            raise KspaceError(f"The table has {width} columns and no header. {_ADVICE}")
+        return {name: (at, 1.0) for at, name in enumerate(_COLUMNS[:width])}
+    found: dict[str, tuple[int, float]] = {}
+    for at, label in enumerate(header):
+        first, *units = _words(label) or [""]
+        name = _NAMES.get(first)
+        if name is None:
+            numeric = any(
+                _NUMBER.fullmatch(cell) for _, cells in rows for cell in cells[at : at + 1]
+            )
+            if numeric and (label or at):  # pandas leaves its index unnamed
+                raise KspaceError(f"It is not clear what the column {label!r} holds. {_ADVICE}")
+        elif name in found:
+            raise KspaceError(f"Two columns hold the {name}. Keep one.")
+        elif name != "time":
+            found[name] = at, 1.0 if name == "line" else _unit(label, name, units)
+    if not found.keys() & set(_COLUMNS):
+        raise KspaceError(f"No column holds motion. {_ADVICE}")
+    return found
+
+
+def _unit(label: str, name: str, words: list[str]) -> float:
+    allowed = _ANGLES if name == "rotation" else _PIXELS
+    units = [word for word in words if _NAMES.get(word) != name]
+    if len(units) > 1 or (units and units[0] not in allowed):
+        raise KspaceError(f"The unit of the column {label!r} cannot be used. {_ADVICE}")
+    return allowed[units[0]] if units else 1.0
+
+
+def _number(row: _Row, at: int, name: str) -> float:
+    number, cells = row
+    cell = cells[at] if at < len(cells) else ""
+    if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
+        found = repr(cell[:30]) if cell else "nothing"
+        raise KspaceError(f"Line {number} has {found} as its {name}. Put a plain number there.")
+    return value

@@ -1,0 +1,63 @@
+"""Correction of rigid motion in the plane."""
+
+import threading
+
+from napari_kspace.core.method import Family
+from napari_kspace.core.result import Result
+from napari_kspace.core.runner import Progress, run
+from napari_kspace.core.scan import Scan
+from napari_kspace.methods.rigid import autofocus, edges, known, projections
+
+RIGID = Family(
+    function="refocus",
+    summary="Correct rigid motion in the plane.",
+    methods=(autofocus.METHOD, known.METHOD, edges.METHOD, projections.METHOD),
+)
+
+
+def refocus(
+    scan: Scan,
+    method: str = RIGID.default,
+    *,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    workers: int | None = None,
+    **options: object,
+) -> Result:
+    """Correct each slice for motion of the whole object between its lines.
+
+    Parameters
+    ----------
+    scan
+        Complex data, from one coil or many.
+    method
+        ``"autofocus"`` finds the shifts that make the image sharpest, and leaves a still scan as
+        it is. ``"known"`` undoes a ``trace`` of shifts and rotations. ``"edges"`` and
+        ``"projections"`` are Felmlee's and Hedley's methods [1]_.
+    progress
+        Called with the fraction done, from worker threads, one call at a time.
+    cancel
+        Setting this event stops the run, which raises `CancelledError`.
+    workers
+        How many cores to use. By default, all.
+    **options
+        The method's options. ``napari-kspace refocus --help`` lists them.
+
+    Returns
+    -------
+    Result
+        Except after ``"projections"``, ``extras["trace"]`` is (..., phase, 3): each line's shift
+        along the phase and read axes in pixels, and its rotation in degrees.
+
+    References
+    ----------
+    .. [1] Yang (1998), thesis on the suppression of motion artifacts in MRI, chapter 2.
+
+    Examples
+    --------
+    >>> import napari_kspace as nk
+    >>> moved = nk.simulate(nk.phantom(size=64), translation=(3, 2))
+    >>> nk.refocus(moved.scan).report["options"]["motion"]
+    'jerks'
+    """
+    return run(RIGID, scan, method, options, progress=progress, cancel=cancel, workers=workers)

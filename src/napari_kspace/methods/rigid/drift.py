@@ -1,0 +1,26 @@
+"""Slow motion: a sum of the lowest cosines over the scan."""
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.method import Tick
+from napari_kspace.methods.rigid.lines import Lines
+from napari_kspace.methods.rigid.regression import on_both_axes, regress
+from napari_kspace.methods.rigid.search import fit
+from napari_kspace.methods.rigid.sharpness import blur_of
+
+_COSINES = (4, 7, 12)
+# Keeps the course level where the lines hold only noise.
+_RIDGE = 1e-3
+
+
+def fit_drift(lines: Lines, free: Array, price: float, tick: Tick) -> tuple[Array, int]:
+    """Return the (2, line) shifts nearest to a free correction, and their number of parameters."""
+    time = (lines.times - lines.times.min()) / max(np.ptp(lines.times), 1)
+    trials = []
+    for count in _COSINES:
+        courses = np.cos(np.pi * np.outer(np.arange(count), time))
+        shifts = regress(lines, free, courses, _RIDGE) @ courses
+        trials.append((blur_of(lines, lines.undoing(shifts)) + 2 * count * price, shifts, courses))
+    _, shifts, courses = min(trials, key=lambda trial: trial[0])
+    return fit(lines, shifts, on_both_axes(courses), tick), 2 * (len(courses) - 1)

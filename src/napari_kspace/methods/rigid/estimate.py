@@ -1,0 +1,104 @@
+"""Chooses the simplest motion that explains the blur, which may be none."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.method import Tick
+from napari_kspace.methods.rigid.drift import fit_drift
+from napari_kspace.methods.rigid.jerks import fit_jerks
+from napari_kspace.methods.rigid.lines import Lines
+from napari_kspace.methods.rigid.periodic import fit_periodic
+from napari_kspace.methods.rigid.search import grow, relax
+from napari_kspace.methods.rigid.sharpness import blur_of
+
+# One parameter fitted to noise removes about 1 / pixels of blur. It must earn several times that.
+_PRICE = 5.0
+# Any model reshapes a still object a little, however low the noise, and free phases the most.
+_HANDICAP = 0.003
+_FREE_HANDICAP = 0.03
+_FINAL_STEPS = 60
+_MODELS = (("periodic", fit_periodic, 0.6), ("jerks", fit_jerks, 0.75), ("drift", fit_drift, 0.85))
+_TINY = 0.5  # pixels
+
+
+class Motion(NamedTuple):
+    """One account of how the object moved."""
+
+    model: str
+    shifts: Array
+    """(2, line): pixels along the phase and read axes."""
+    gain: float
+    """The blur that undoing it removes."""
+    evidence: float
+    """The gain, less what its parameters could have gained on a still scan."""
+
+
+def estimate(lines: Lines, model: str | None, tick: Tick) -> Motion:
+    """Return the motion of one model, or of the one with the most evidence."""
+    price = _PRICE / lines.pixels
+    still = blur_of(lines, np.zeros((2, lines.offsets.size)))
+
+    def gain_of(correction: Array) -> float:
+        # Moving the whole image by part of a pixel hides some ringing, which is no gain.
+        moved = blur_of(lines, lines.undoing(-lines.registration(correction)))
+        return min(still, moved) - blur_of(lines, correction)
+
+    grown = grow(lines, lambda done: tick(0.5 * done))
+    free = lines.registered(grown)
+    possible, found = gain_of(grown), list[Motion]()
+    for name, fit_model, done in _MODELS:
+        explained = any(m.evidence > max(0.9 * possible, _FREE_HANDICAP) for m in found)
+        if model in (None, name) and not explained:
+            shifts, parameters = fit_model(lines, free, price, tick)
+            gain = gain_of(lines.undoing(shifts))
+            evidence = gain - _handicap(lines, shifts) - price * parameters
+            found.append(Motion(name, _anchored(lines, shifts, name), gain, evidence))
+        tick(done)
+    handicap = _FREE_HANDICAP + price * lines.offsets.size
+    to_beat = max([0, *(motion.evidence for motion in found)])
+    if model == "free" or (not model and possible - handicap / 2 > to_beat):
+        correction = _best_free(lines, grown, price, tick)
+        gain, shifts = gain_of(correction), _unwrapped(lines, lines.registered(correction))
+        found.append(Motion("free", shifts, gain, gain - handicap))
+    return max(found, key=lambda motion: motion.evidence)
+
+
+def _handicap(lines: Lines, shifts: Array) -> float:
+    """Ask more of a tiny motion: a scanner's own imperfections look like one."""
+    spread = np.trace(np.cov(shifts, aweights=np.sqrt(lines.trust), bias=True))
+    return float(_HANDICAP + _FREE_HANDICAP * np.exp(-spread / _TINY**2))
+
+
+def _best_free(lines: Lines, free: Array, price: float, tick: Tick) -> Array:
+    """Try again without read shifts, which faults of the scanner do not have.
+
+    The noise filter is taken off, since here each weak line must be placed by itself.
+    """
+    raw = lines.unfiltered()
+    phases = grow(raw, lambda done: tick(0.85 + 0.1 * done), shifts=False)
+    worth = blur_of(lines, phases) - blur_of(lines, free)
+    with_shifts = worth > _FREE_HANDICAP + price * lines.offsets.size
+    return relax(raw, free if with_shifts else phases, _FINAL_STEPS, tick, with_shifts)
+
+
+def _anchored(lines: Lines, shifts: Array, model: str) -> Array:
+    """Fix the place of the whole image, which blur does not depend on."""
+    if model == "jerks":
+        return np.asarray(shifts - shifts[:, [lines.centre]])
+    return np.asarray(shifts + lines.registration(lines.undoing(shifts)))
+
+
+def _unwrapped(lines: Lines, correction: Array) -> Array:
+    """Turn phases into the shifts that lie nearest to those of their neighbours in time."""
+    shifts = correction * [[0], [1]]
+    outward = np.argsort(np.abs(lines.offsets), kind="stable")
+    for count, line in enumerate(outward):
+        if slope := lines.phase_slope[line]:
+            known = outward[:count]
+            gaps = np.abs(lines.times[known] - lines.times[line])
+            expected = shifts[0, known[np.argmin(gaps)]] if count else 0.0
+            rest = np.angle(np.exp(1j * (correction[0, line] - expected * slope)))
+            shifts[0, line] = expected + rest / slope
+    return np.asarray(shifts)

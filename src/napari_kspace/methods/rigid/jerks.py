@@ -1,0 +1,159 @@
+"""Motion as a few poses, each held for a while."""
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.method import Tick
+from napari_kspace.methods.rigid.lines import Lines
+from napari_kspace.methods.rigid.regression import on_both_axes
+from napari_kspace.methods.rigid.search import fit
+from napari_kspace.methods.rigid.segments import steady_shifts
+from napari_kspace.methods.rigid.sharpness import blur_and_pull, blur_of
+
+_MOVES = np.arange(-48, 49) / 4  # pixels
+_SPLITS = np.linspace(0.04, 0.96, 16)
+_ROUNDS = 2
+# Where there is this much blur and a first fit explains little of it, there are no jerks.
+_PLAIN_BLUR = 0.5
+_RIVALS = 4
+
+
+def fit_jerks(lines: Lines, free: Array, price: float, tick: Tick) -> tuple[Array, int]:
+    """Return the (2, line) shifts nearest to a free correction, and their number of parameters.
+
+    A pose stays only if it removes more blur than the `price` of its three parameters.
+    """
+    order = np.argsort(lines.times)
+    shifts = np.empty_like(free)
+    shifts[:, order] = steady_shifts(lines, free, order)
+    shifts = _merge(lines, shifts, order, 3 * price, tick)
+    still, held, freest = (blur_of(lines, c) for c in (0 * free, lines.undoing(shifts), free))
+    if still - freest < _PLAIN_BLUR or still - held > 0.2 * (still - freest):
+        shifts = _improve(lines, shifts, order, 3 * price, tick)
+    return shifts, 3 * (len(_poses(shifts, order)) - 1)
+
+
+def _improve(lines: Lines, shifts: Array, order: Array, price: float, tick: Tick) -> Array:
+    if len(_poses(shifts, order)) > 1:
+        shifts = _settle(lines, _sweep(lines, shifts, order, price, tick), order, price, tick)
+    for _ in range(_ROUNDS):
+        if (split := _split(lines, shifts, order, price, tick)) is None:
+            break
+        shifts = _settle(lines, _move_breaks(lines, split, order, tick), order, price, tick)
+    return shifts
+
+
+def _settle(lines: Lines, shifts: Array, order: Array, price: float, tick: Tick) -> Array:
+    polished = _polish(lines, _rematch(lines, shifts, order, tick), order, tick)
+    shifts = _move_breaks(lines, _merge(lines, polished, order, price, tick), order, tick)
+    return shifts if np.array_equal(shifts, polished) else _polish(lines, shifts, order, tick)
+
+
+def _poses(shifts: Array, order: Array) -> list[Array]:
+    """List the lines of each pose, in time order."""
+    return np.split(order, 1 + np.flatnonzero(np.diff(shifts[:, order]).any(axis=0)))
+
+
+def _with_pose(shifts: Array, members: Array, pose: Array) -> Array:
+    changed = shifts.copy()
+    changed[:, members] = pose[:, np.newaxis]
+    return changed
+
+
+def _sharpest(lines: Lines, trials: list[Array], tick: Tick) -> tuple[float, Array]:
+    tick(0.0)
+    values = [blur_of(lines, lines.undoing(trial)) for trial in trials]
+    return min(values), trials[int(np.argmin(values))]
+
+
+def _merge(lines: Lines, shifts: Array, order: Array, price: float, tick: Tick) -> Array:
+    """Give each pose's lines to a neighbour in time, unless that costs more than `price`."""
+    current, _ = _sharpest(lines, [shifts], tick)
+    for members in sorted(_poses(shifts, order), key=lambda pose: lines.trust[pose].sum()):
+        poses = _poses(shifts, order)
+        at = next(index for index, pose in enumerate(poses) if members[0] in pose)
+        beside = [poses[index][0] for index in (at - 1, at + 1) if 0 <= index < len(poses)]
+        if not beside:
+            break
+        trials = [_with_pose(shifts, poses[at], shifts[:, line]) for line in beside]
+        value, trial = _sharpest(lines, trials, tick)
+        if value < current + price:
+            current, shifts = value, trial
+    return shifts
+
+
+def _rivals(lines: Lines, shifts: Array, members: Array) -> tuple[float, list[Array]]:
+    """Match some lines, as a whole, to what the others predict for them.
+
+    Returns by how much the best pose promises to lower the blur, and the shifts with the best few.
+    """
+    samples = lines.corrected(lines.undoing(shifts))
+    own, samples[:, members] = samples[:, members], 0
+    pull = blur_and_pull(samples, lines)[1][:, lines.offsets[members]]
+    product = -(pull.conj() * own).sum(axis=0)
+    down, across = (
+        np.exp(1j * np.outer(_MOVES, slope)).astype(np.complex64)
+        for slope in (lines.phase_slope[members], lines.slope)
+    )
+    match = (down @ product @ across.T).real
+    peaks = np.argwhere(match == scipy.ndimage.maximum_filter(match, 5))
+    poses = shifts[:, members[0]] + _MOVES[peaks[np.argsort(-match[tuple(peaks.T)])[:_RIVALS]]]
+    promise = float(match.max() - product.real.sum())
+    return promise, [_with_pose(shifts, members, pose) for pose in poses]
+
+
+def _rematch(lines: Lines, shifts: Array, order: Array, tick: Tick) -> Array:
+    """Try other shifts for each pose: a single line can mistake a regular pattern."""
+    for members in _poses(shifts, order):
+        if lines.centre not in members:
+            _, shifts = _sharpest(lines, [shifts, *_rivals(lines, shifts, members)[1]], tick)
+    return shifts
+
+
+def _sweep(lines: Lines, shifts: Array, order: Array, price: float, tick: Tick) -> Array:
+    """Try one pose for all that lies beyond a jerk: a wrong pose brings more in its wake."""
+    middle = int(np.flatnonzero(order == lines.centre)[0])
+    current, _ = _sharpest(lines, [shifts], tick)
+    breaks = 1 + np.flatnonzero(np.diff(shifts[:, order]).any(axis=0))
+    for first in sorted(breaks, key=lambda at: abs(at - middle)):
+        beyond = order[first:] if first > middle else order[:first][::-1]
+        if spared := len(_poses(shifts, beyond)) - 1:
+            level = _with_pose(shifts, beyond, shifts[:, beyond[0]])
+            value, trial = _sharpest(lines, _rivals(lines, level, beyond)[1], tick)
+            if value < current + spared * price:
+                current, shifts = value, trial
+    return shifts
+
+
+def _split(lines: Lines, shifts: Array, order: Array, price: float, tick: Tick) -> Array | None:
+    """Add the jerk that helps most, if it pays. In noise, no single line shows it."""
+    weight, found = np.cumsum(np.sqrt(lines.trust[order])), []
+    for line in order[np.unique(np.searchsorted(weight, weight[-1] * _SPLITS))]:
+        tick(0.0)
+        pose = next(pose for pose in _poses(shifts, order) if line in pose)
+        outward = lines.times[line] - lines.times[lines.centre]
+        found.append(
+            _rivals(lines, shifts, pose[(lines.times[pose] - lines.times[line]) * outward >= 0])
+        )
+    found.sort(key=lambda entry: -entry[0])
+    value, trial = _sharpest(lines, [trial for _, best in found[:4] for trial in best[:2]], tick)
+    return trial if value < _sharpest(lines, [shifts], tick)[0] - price else None
+
+
+def _move_breaks(lines: Lines, shifts: Array, order: Array, tick: Tick) -> Array:
+    current, _ = _sharpest(lines, [shifts], tick)
+    for first in 1 + np.flatnonzero(np.diff(shifts[:, order]).any(axis=0)):
+        for taker, step in ((first, -1), (first - 1, 1)):
+            while 0 <= taker + step < order.size:
+                trial = _with_pose(shifts, order[[taker + step]], shifts[:, order[taker]])
+                value, _ = _sharpest(lines, [trial], tick)
+                if value >= current:
+                    break
+                current, shifts, taker = value, trial, taker + step
+    return shifts
+
+
+def _polish(lines: Lines, shifts: Array, order: Array, tick: Tick) -> Array:
+    held = np.array([np.isin(np.arange(order.size), pose) for pose in _poses(shifts, order)])
+    return fit(lines, shifts, on_both_axes(held), tick)

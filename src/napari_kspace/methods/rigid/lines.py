@@ -1,0 +1,141 @@
+"""The measured lines of a plane, in the form that the search for motion works on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.core.fourier import frequencies, resize_centred
+from napari_kspace.core.method import Plane
+from napari_kspace.core.sampling import SamplingPattern
+from napari_kspace.simulation.motion import line_times
+
+_LEAST_WEIGHT = 0.3
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Measured lines in rising order.
+
+    A correction is (2, line): a phase in radians, and a shift along the readout in pixels.
+    """
+
+    samples: ComplexArray
+    """(coil, line, read), with the readout's origin at index 0."""
+    offsets: Array
+    """Each line's distance from the centre line."""
+    times: Array
+    """Each line's place in the acquisition."""
+    slope: Array
+    """(read,): the radians that each sample turns by for a shift of one pixel."""
+    phase_slope: Array
+    """(line,): the same for a shift along the phase axis."""
+    weights: Array
+    """(line, read): the noise filter that `samples` have been through."""
+    trust: Array
+    """Each line's weight in a fit: near 1 if it is mostly signal, near 0 if mostly noise."""
+    region: BoolArray | None = None
+    """Where blur counts, as a centred image of any size."""
+
+    @classmethod
+    def of(cls, plane: Plane, coils: int, side: int, region: BoolArray | None = None) -> "Lines":
+        """Take at most `side` x `side` central samples, of the strongest virtual `coils`."""
+        rows, columns = plane.mask.shape
+        offsets = frequencies(rows)
+        kept = plane.mask.any(axis=1) & (np.abs(offsets) <= side // 2)
+        width = min(SamplingPattern.of(plane.mask).read.extent, side)
+        samples = resize_centred(plane.kspace[:, kept], (width,))
+        if len(samples) > coils:
+            flat = samples.reshape(len(samples), -1)
+            strongest = np.linalg.eigh(flat @ flat.conj().T)[1][:, -coils:]
+            samples = np.tensordot(strongest.conj().T, samples, 1)
+        # The image keeps its intensity on the smaller grid.
+        gain = np.sqrt(samples[0].size / plane.mask.size)
+        signal = _signal_share(samples)
+        weights = np.fft.ifftshift(np.maximum(signal, _LEAST_WEIGHT), axes=-1)
+        return cls(
+            (np.fft.ifftshift(samples, axes=-1) * gain * weights).astype(np.complex64),
+            offsets[kept],
+            line_times(plane.mask, plane.acquisition_order)[kept],
+            (2 * np.pi * np.fft.ifftshift(frequencies(width)) / columns).astype(np.float32),
+            2 * np.pi * offsets[kept] / rows,
+            weights,
+            np.maximum(signal[:, width // 4 : -(width // 4)].mean(axis=1) ** 2, 0.0025),
+            region,
+        )
+
+    @cached_property
+    def energy(self) -> Array:
+        """(line, read), summed over coils."""
+        return np.asarray(np.square(np.abs(self.samples)).sum(axis=0))
+
+    @property
+    def centre(self) -> int:
+        return int(np.argmin(np.abs(self.offsets)))
+
+    @property
+    def pixels(self) -> float:
+        """How many independent pixels the filtered image has."""
+        return float(np.square(self.weights).sum())
+
+    def unfiltered(self) -> "Lines":
+        samples = np.asarray(self.samples / self.weights, np.complex64)
+        return replace(self, samples=samples, weights=np.ones_like(self.weights))
+
+    def part(self, kept: BoolArray) -> "Lines":
+        return replace(
+            self,
+            samples=self.samples[:, kept],
+            offsets=self.offsets[kept],
+            times=self.times[kept],
+            phase_slope=self.phase_slope[kept],
+            weights=self.weights[kept],
+            trust=self.trust[kept],
+        )
+
+    def corrected(self, correction: Array) -> ComplexArray:
+        return self.samples * self._turns(correction)
+
+    def undoing(self, shifts: Array) -> Array:
+        """Return the correction for (..., 2, line) shifts along the phase and read axes."""
+        return np.asarray(shifts * np.stack([self.phase_slope, np.ones(self.offsets.size)]))
+
+    def registered(self, correction: Array) -> Array:
+        """Return the correction that keeps the image, and the centre line's phase, in place."""
+        moved = correction + self.undoing(self.registration(correction))
+        moved[0] -= moved[0, self.centre]
+        return np.asarray(moved)
+
+    def registration(self, correction: Array) -> Array:
+        """Return the (2, 1) shift of the image with which the correction changes the data least."""
+        # Whitened a little, since the coarsest structure alone gives a flat peak.
+        overlap = np.sqrt(self.energy) * self._turns(correction)
+        rows = 2 * np.pi / np.diff(self.phase_slope).min()
+        down, across = np.arange(-rows / 2, rows / 2, 0.5), np.arange(-16, 16.5, 0.5)
+        across -= correction[1, self.centre]
+        for _ in range(2):
+            match = np.abs(
+                np.exp(1j * np.outer(down, self.phase_slope)).astype(np.complex64)
+                @ (overlap @ np.exp(1j * np.outer(self.slope, across)).astype(np.complex64))
+            )
+            row, column = np.unravel_index(np.argmax(match), match.shape)
+            shift = np.array([[down[row]], [across[column]]])
+            down, across = shift + np.linspace(-0.5, 0.5, 51)
+        return shift
+
+    def _turns(self, correction: Array) -> ComplexArray:
+        phases, shifts = correction.astype(np.float32)[..., np.newaxis]
+        angle = phases + shifts * self.slope
+        turn = np.empty(angle.shape, np.complex64)
+        turn.real, turn.imag = np.cos(angle), np.sin(angle)
+        return turn
+
+
+def _signal_share(samples: ComplexArray) -> Array:
+    """Return a Wiener filter, which keeps noise out of the blur. Shifts do not change it."""
+    energy = np.square(np.abs(samples)).sum(axis=0)
+    smooth = scipy.ndimage.gaussian_filter(energy, np.array(energy.shape) / 48, mode="nearest")
+    noise = np.percentile(smooth[energy > 0], 10) if energy.any() else 0.0
+    return np.asarray(np.clip(1 - noise / np.maximum(smooth, 1e-30), 0, 1))

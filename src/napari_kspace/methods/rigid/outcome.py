@@ -1,0 +1,26 @@
+"""The answer of a method that has found each line's shifts."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.method import CorrectedPlane, Plane
+from napari_kspace.simulation.motion import shift_factors
+
+
+def trace_of(plane: Plane, shifts: Array) -> Array:
+    """Turn the (2, line) shifts of the measured lines into a trace with a row for every line."""
+    trace = np.zeros((plane.mask.shape[0], 3))
+    trace[plane.mask.any(axis=1), :2] = shifts.T
+    return trace
+
+
+def shifted_back(plane: Plane, trace: Array, **details: Any) -> CorrectedPlane:
+    kspace = plane.kspace * shift_factors(-trace, plane.mask.shape)
+    return CorrectedPlane(kspace, plane.mask, extras={"trace": trace}, **details)
+
+
+def still(plane: Plane, reason: str, **details: Any) -> CorrectedPlane:
+    extras = {"trace": np.zeros((plane.mask.shape[0], 3))}
+    return CorrectedPlane.unchanged(plane, reason, extras=extras, **details)

@@ -1,0 +1,66 @@
+"""Motion that repeats, as breathing does: a wave and its harmonics."""
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.method import Tick
+from napari_kspace.methods.rigid.lines import Lines
+from napari_kspace.methods.rigid.regression import on_both_axes, regress, wrapped
+from napari_kspace.methods.rigid.search import fit
+from napari_kspace.methods.rigid.sharpness import blur_of
+
+_HARMONICS = (1, 4)
+
+
+def fit_periodic(lines: Lines, free: Array, price: float, tick: Tick) -> tuple[Array, int]:
+    """Return the (2, line) shifts nearest to a free correction, and their number of parameters."""
+    time = (lines.times - lines.times[lines.centre]) / (np.ptp(lines.times) + 1)
+    cycles, weights = _strongest_wave(lines, free, time)
+    trials = []
+    for harmonics in _HARMONICS:
+        tick(0.0)
+        weights = np.pad(weights, ((0, 0), (0, 1 + 2 * harmonics - weights.shape[1])))
+        cycles, weights = _refine(lines, free, time, cycles, weights)
+        waves = _waves(cycles, time, harmonics)
+        count = weights.size - 1
+        # How the shifts change with the frequency, which lets a linear fit adjust that too.
+        detuning = weights @ (_waves(cycles + 1e-4, time, harmonics) - waves) / 1e-4
+        cost = blur_of(lines, lines.undoing(weights @ waves)) + price * count
+        trials.append((cost, weights @ waves, waves, detuning, count))
+    _, shifts, waves, detuning, count = min(trials, key=lambda trial: trial[0])
+    shapes = on_both_axes(waves)
+    return fit(lines, shifts, np.concatenate([shapes, detuning[np.newaxis]]), tick), count
+
+
+def _waves(cycles: Array | float, time: Array, harmonics: int) -> Array:
+    """Return (..., wave, line): a constant, then each harmonic's cosine and sine."""
+    angle = 2 * np.pi * np.multiply.outer(cycles, time)
+    pairs = [wave(n * angle) for n in range(1, harmonics + 1) for wave in (np.cos, np.sin)]
+    return np.stack([np.ones_like(angle), *pairs], axis=-2)
+
+
+def _strongest_wave(lines: Lines, free: Array, time: Array) -> tuple[float, Array]:
+    """Fit every frequency, and keep the one that agrees best with the free correction."""
+    cycles = np.arange(1.5, time.size / 2, 0.2)
+    waves = _waves(cycles, time, 1)
+    weights = regress(lines, free, waves)
+    phases, across = (free - lines.undoing(weights @ waves)).swapaxes(0, 1)
+    agreement = np.cos(np.diff(phases)) @ lines.trust[1:] + np.exp(-(across**2)) @ lines.trust
+    best = int(np.argmax(agreement))
+    return float(cycles[best]), weights[best]
+
+
+def _refine(
+    lines: Lines, free: Array, time: Array, cycles: float, weights: Array
+) -> tuple[float, Array]:
+    root = np.sqrt(lines.trust)
+
+    def misfit(point: Array) -> Array:
+        shifts = point[1:].reshape(2, -1) @ _waves(point[0], time, weights.shape[1] // 2)
+        phases, across = free - lines.undoing(shifts)
+        return np.concatenate([wrapped(np.diff(phases)) * root[1:], across * root, point[1:] / 300])
+
+    start = np.r_[cycles, weights.ravel()]
+    found = scipy.optimize.least_squares(misfit, start, loss="cauchy", f_scale=0.3, max_nfev=15).x
+    return float(found[0]), found[1:].reshape(2, -1)

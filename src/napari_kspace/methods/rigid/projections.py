@@ -1,0 +1,92 @@
+"""Phase retrieval within a region of support: Hedley et al., in Yang (1998), section 2.2.2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_kspace.contours.outline import bright_region
+from napari_kspace.contours.regions import inflate
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.fourier import frequencies, root_sum_of_squares, to_image, to_kspace
+from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
+from napari_kspace.core.options import array_option, option
+
+_OUTLINE_EVERY = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProjectionsOptions:
+    """What `projections` takes."""
+
+    support: Array | None = array_option(
+        "The pixels that the still object covers. By default it is outlined anew as the image "
+        "sharpens.",
+        dtype=np.bool_,
+        axes=("phase", "read"),
+    )
+    iterations: int = option(100, "Rounds of the two projections.", limits=(1, 5000))
+    linear_phase: bool = option(
+        True,
+        "Fit a straight line to each line's phase error, as translation implies. "
+        "Without it, every sample's phase is free.",
+    )
+
+
+def projections(plane: Plane, options: ProjectionsOptions, tick: Tick) -> CorrectedPlane:
+    kspace, project = plane.kspace, _with_linear_phase if options.linear_phase else _with_any_phase
+    for step in range(options.iterations):
+        tick(step / options.iterations)
+        images = to_image(kspace)
+        if step % _OUTLINE_EVERY == 0:
+            support = _support(options.support, images)
+        kspace = project(plane.kspace, kspace, to_kspace(images * support))
+    before, after = (
+        float(np.sum(np.abs(to_image(k)[:, ~support]) ** 2) / np.sum(np.abs(k) ** 2))
+        for k in (plane.kspace, kspace)
+    )
+    metrics = {"energy_outside_before": before, "energy_outside_after": after}
+    return CorrectedPlane(kspace, plane.mask, metrics=metrics, extras={"support": support})
+
+
+def tight_outline(image: Array) -> BoolArray:
+    """Outline the object closely. The blur of rigid motion adjoins it, and must stay outside."""
+    body = bright_region(image)
+    if not body.any():
+        return body
+    # Clipped, so that bright fat does not set the level.
+    return inflate(bright_region(np.minimum(image, np.percentile(image[body], 95)), 0.25), 1.0)
+
+
+def _support(given: BoolArray | None, images: ComplexArray) -> BoolArray:
+    support = tight_outline(root_sum_of_squares(images)) if given is None else given
+    if support.all() or not support.any():
+        raise KspaceError(
+            "projections needs a support with both object and background. "
+            "Give one, or use autofocus."
+        )
+    return support
+
+
+def _with_any_phase(measured: ComplexArray, _: ComplexArray, wanted: ComplexArray) -> ComplexArray:
+    return np.asarray(np.abs(measured) * np.exp(1j * np.angle(wanted)), np.complex64)
+
+
+def _with_linear_phase(
+    _: ComplexArray, current: ComplexArray, wanted: ComplexArray
+) -> ComplexArray:
+    """Turn each line by the least-squares straight line through its remaining phase error."""
+    product = (wanted * current.conj()).sum(axis=0)
+    weights, error = np.abs(product), np.angle(product)
+    basis = np.stack([np.ones(product.shape[1]), frequencies(product.shape[1])]).astype(np.float32)
+    normal = np.einsum("lr,ar,br->lab", weights, basis, basis, optimize=True)
+    fitted = np.linalg.pinv(normal, hermitian=True) @ ((weights * error) @ basis.T)[..., np.newaxis]
+    return np.asarray(current * np.exp(1j * (fitted[..., 0] @ basis)), np.complex64)
+
+
+METHOD = Method(
+    name="projections",
+    summary="Retrieves the phases that empty the background (Hedley's Gerchberg-Saxton).",
+    options=ProjectionsOptions,
+    correct=projections,
+)

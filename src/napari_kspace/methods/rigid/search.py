@@ -1,0 +1,133 @@
+"""Finds the correction that leaves the least blur."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.method import Tick
+from napari_kspace.methods.rigid.lines import Lines
+from napari_kspace.methods.rigid.sharpness import blur, blur_and_pull, stiffness
+
+_FIRST_REACH = 3
+_GROWTH = 1.5
+_STEPS = 8
+_FIT_STEPS = 20
+# Lines that move together are held far less firmly than single ones.
+_FIT_STRIDE = 3.0
+# A read shift jumps by this many pixels only to gain this many times a chance match's power.
+_JUMP = 3.0
+_CLEARLY_BETTER = 7.0
+_ROUGHNESS = 1e-4
+_SMALL_SHIFT = 0.1
+# A shift hardly turns the central lines, and blur hardly sees them if the object fills the image.
+_ANCHOR = 0.01
+
+Cost = Callable[[Array], tuple[float, Array]]
+
+
+def grow(lines: Lines, tick: Tick, shifts: bool = True) -> Array:
+    """Correct each line freely, from the centre of k-space outward.
+
+    The lines placed so far predict the next, which is matched to that prediction over all phases
+    and shifts. That steps over the local minima in which a descent alone would end.
+    """
+    distance = np.abs(lines.offsets)
+    correction = np.zeros((2, distance.size))
+    relax_at = first = max(_FIRST_REACH, int(np.sort(distance)[2]))
+    for reach in range(first, distance.max() + 1):
+        if reach > first:
+            _place(lines, correction, reach, shifts)
+        if reach in (relax_at, distance.max()):
+            placed = distance <= reach
+            correction[:, placed] = relax(
+                lines.part(placed), correction[:, placed], _STEPS, tick, shifts
+            )
+            relax_at = int(np.ceil(_GROWTH * reach))
+        tick((reach / distance.max()) ** 2)
+    return correction
+
+
+def relax(lines: Lines, start: Array, steps: int, tick: Tick, shifts: bool = True) -> Array:
+    """Descend on every line at once, with a penalty on read shifts that are rough in time.
+
+    Without `shifts`, only the phases change.
+    """
+    scale = 1 / np.sqrt(stiffness(lines))
+    order = np.argsort(lines.times)
+    weight = _ROUGHNESS * 256 / order.size
+    anchor = _ANCHOR / (1 + (lines.offsets[1:-1] / 3) ** 4)
+    scale[0] = 1 / np.sqrt(scale[0] ** -2 + 2 * np.pad(anchor, 1))
+    scale[1] = shifts / np.sqrt(scale[1] ** -2 + weight / _SMALL_SHIFT)
+
+    def cost(change: Array) -> tuple[float, Array]:
+        tick(0.0)
+        correction = start + change.reshape(start.shape) * scale
+        value, slope = blur(lines, correction)
+        jumps = np.diff(correction[1, order])
+        lengths = np.hypot(jumps, _SMALL_SHIFT)
+        slope[1, order] -= weight * np.diff(jumps / lengths, prepend=0, append=0)
+        bends = np.diff(correction[0], 2)
+        slope[0] += np.diff(np.pad(anchor * np.sin(bends), 2), 2)
+        value += weight * lengths.sum() + anchor @ (1 - np.cos(bends))
+        return value, (slope * scale).ravel()
+
+    return np.asarray(start + _descend(cost, start.size, steps).reshape(start.shape) * scale)
+
+
+def fit(lines: Lines, start: Array, shapes: Array, tick: Tick) -> Array:
+    """Return the sharpest (2, line) shifts that add a sum of (shape, 2, line) to `start`."""
+    flat = lines.undoing(shapes).reshape(len(shapes), -1)
+    strengths, axes = np.linalg.eigh((flat * stiffness(lines).ravel()) @ flat.T)
+    useful = strengths > 1e-9 * strengths.max()
+    whitening = _FIT_STRIDE * (axes[:, useful] / np.sqrt(strengths[useful])).T
+
+    def shifts(weights: Array) -> Array:
+        # Not a matrix product, whose rounding would differ between the lines of one pose.
+        return np.asarray(start + ((weights @ whitening)[:, None, None] * shapes).sum(axis=0))
+
+    def cost(weights: Array) -> tuple[float, Array]:
+        tick(0.0)
+        value, slope = blur(lines, lines.undoing(shifts(weights)))
+        return value, whitening @ (flat @ slope.ravel())
+
+    return shifts(_descend(cost, len(whitening), _FIT_STEPS))
+
+
+def _descend(cost: Cost, size: int, steps: int) -> Array:
+    # L-BFGS opens with a step of length 1, which would be a radian on every line.
+    unit = 0.1
+
+    def scaled(point: Array) -> tuple[float, Array]:
+        value, slope = cost(unit * point)
+        return value, unit * slope
+
+    limits: Any = {"maxiter": steps, "maxfun": steps + 5, "ftol": 1e-7, "gtol": 0}
+    found = scipy.optimize.minimize(
+        scaled, np.zeros(size), jac=True, method="L-BFGS-B", options=limits
+    )
+    return np.asarray(unit * found.x)
+
+
+def _place(lines: Lines, correction: Array, reach: int, shifts: bool) -> None:
+    placed = np.abs(lines.offsets) < reach
+    inner = lines.part(placed)
+    _, pull = blur_and_pull(inner.corrected(correction[:, placed]), inner)
+    columns = lines.slope.size
+    trials = 4 * columns
+    spacing = 2 * np.pi / trials / lines.slope[1]
+    bins = np.round(np.fft.fftfreq(columns) * columns).astype(int)
+    moves = np.r_[0 : trials // 16, -(trials // 16) : 0] if shifts else np.zeros(1, int)
+    tolls = _CLEARLY_BETTER * np.minimum((moves * spacing / _JUMP) ** 2, 1)
+    for line in np.flatnonzero(np.abs(lines.offsets) == reach):
+        neighbour = np.argmin(np.abs(inner.times - lines.times[line]))
+        expected = correction[1, placed][neighbour]
+        product = -(pull[:, lines.offsets[line]].conj() * lines.samples[:, line]).sum(axis=0)
+        padded = np.zeros(trials, complex)
+        padded[bins] = product * np.exp(1j * expected * lines.slope)
+        match = scipy.fft.ifft(padded)
+        chance = np.linalg.norm(product) / trials
+        best = moves[np.argmax(np.abs(match[moves]) ** 2 - tolls * chance**2)]
+        correction[:, line] = -np.angle(match[best]), expected + best * spacing

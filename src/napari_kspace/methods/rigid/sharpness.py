@@ -1,0 +1,87 @@
+"""How blurred an image is, as a function of one phase and one read shift for each line.
+
+Blur is the mean log of the local gradient energy, summed over coils. That is the likelihood of
+differences whose variance is local, so a ghost costs most where the image should be empty or flat.
+"""
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.core.differences import gradient, gradient_adjoint
+from napari_kspace.core.fourier import frequencies
+from napari_kspace.methods.rigid.lines import Lines
+
+# Squared differences below this count as flat. The bright parts of the image are near 1.
+_FLAT = 1e-4
+
+
+def blur(lines: Lines, correction: Array) -> tuple[float, Array]:
+    """Return the blur of the corrected lines, and its gradient with respect to the correction."""
+    samples = lines.corrected(correction)
+    value, pull = blur_and_pull(samples, lines)
+    torque = (pull[:, lines.offsets] * samples.conj()).imag.sum(axis=0)
+    return value, np.stack([torque.sum(axis=1), torque @ lines.slope]).astype(float)
+
+
+def blur_of(lines: Lines, correction: Array) -> float:
+    """Return the blur alone, which takes half the work."""
+    _, energy = _local_energy(lines.corrected(correction), lines)
+    return float((_shares(lines.region, *energy.shape) * np.log(energy)).sum(dtype=float))
+
+
+def blur_and_pull(samples: ComplexArray, lines: Lines) -> tuple[float, ComplexArray]:
+    """Return the blur of any samples of these lines, and its gradient on a padded k-space."""
+    steps, energy = _local_energy(samples, lines)
+    share = _shares(lines.region, *energy.shape)
+    value = float((share * np.log(energy)).sum(dtype=float))
+    parts = steps.view(np.float32)
+    parts *= np.repeat(_local_mean(2 * share / energy), 2, axis=1)
+    pull = scipy.fft.fft2(gradient_adjoint(steps), norm="ortho", overwrite_x=True)
+    return value, np.asarray(pull, np.complex64)
+
+
+def stiffness(lines: Lines) -> Array:
+    """Estimate how strongly blur responds to each entry of a correction, up to a factor."""
+    rows = 4 * np.sin(np.pi * lines.offsets / _grid_rows(lines.offsets)) ** 2
+    columns = 4 * np.sin(np.pi * np.fft.fftfreq(lines.slope.size)) ** 2
+    energy = lines.energy * np.add.outer(rows, columns)
+    both = np.stack([energy.sum(axis=1), energy @ lines.slope**2]) / (energy.sum() or 1)
+    return np.asarray(both + 1e-9)
+
+
+def _local_energy(samples: ComplexArray, lines: Lines) -> tuple[ComplexArray, Array]:
+    coils, _, columns = samples.shape
+    rows = _grid_rows(lines.offsets)
+    grid = np.zeros((coils, rows, columns), np.complex64)
+    grid[:, lines.offsets] = samples
+    steps = gradient(scipy.fft.ifft2(grid, norm="ortho", overwrite_x=True))
+    parts = steps.view(np.float32).reshape(2 * coils, rows, 2 * columns)
+    squares = np.einsum("ijk,ijk->jk", parts, parts)
+    return steps, _local_mean(squares[:, ::2] + squares[:, 1::2]) + np.float32(_FLAT)
+
+
+def _grid_rows(offsets: Array) -> int:
+    # Spare rows keep the two ends of k-space from meeting as neighbours.
+    return int(scipy.fft.next_fast_len(2 * int(np.abs(offsets).max()) + 14))
+
+
+def _local_mean(image: Array) -> Array:
+    """Average over 3 x 3 pixels, on a periodic grid."""
+    tall = np.concatenate([image[-1:], image, image[:1]])
+    image = tall[:-2] + tall[1:-1] + tall[2:]
+    wide = np.concatenate([image[:, -1:], image, image[:, :1]], axis=1)
+    return np.asarray((wide[:, :-2] + wide[:, 1:-1] + wide[:, 2:]) * np.float32(1 / 9))
+
+
+def _shares(region: BoolArray | None, rows: int, columns: int) -> Array:
+    if region is None:
+        return np.asarray(1 / (rows * columns), np.float32)
+    down, across = (
+        np.fft.ifftshift(np.round(frequencies(new) * old / new).astype(int) + old // 2) % old
+        for new, old in zip((rows, columns), region.shape, strict=True)
+    )
+    # A coarse grid could step over a thin region.
+    widened = scipy.ndimage.maximum_filter(region, np.array(region.shape) // (rows, columns) + 1)
+    inside = widened[np.ix_(down, across)].astype(np.float32)
+    return np.asarray(inside / max(inside.sum(), 1), np.float32)

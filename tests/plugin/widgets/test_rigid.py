@@ -1,0 +1,80 @@
+import numpy as np
+from qtpy.QtWidgets import QFileDialog
+
+import napari_kspace as nk
+from napari_kspace.plugin.samples.rigid import jerks as sample
+from napari_kspace.plugin.widgets.plot import LinePlot
+from napari_kspace.plugin.widgets.rigid import RigidWidget
+from tests.support import gui
+from tests.support.motion import jerks, shifted
+from tests.support.truth import head_kspace, nrmse, rss, scan_of
+
+TRUTH = head_kspace((72, 64), 1)
+MOVED = shifted(TRUTH, *jerks(72))
+
+
+def test_the_trace_is_plotted_saved_and_undone_again(viewer, qtbot, tmp_path, monkeypatch):
+    for dialog in ("getSaveFileName", "getOpenFileName"):
+        monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(tmp_path / "t.csv"), ""))
+    gui.add_scan(viewer, scan_of(MOVED))
+    widget = gui.dock(viewer, "Rigid motion")
+    assert not gui.button(widget, "Save trace…").isEnabled()
+    gui.run(qtbot, widget)
+    np.testing.assert_allclose(widget.findChild(LinePlot).curves["read"][1], jerks(72)[1], atol=0.1)
+    gui.press(widget, "Save trace…")
+
+    gui.enter(widget, "method", "known")
+    assert "needs a trace" in gui.run(qtbot, widget)
+    gui.press(widget, "Load trace…")
+    gui.run(qtbot, widget)
+    assert nrmse(viewer.layers["scan · known"].data, rss(TRUTH)) < 0.02
+
+    (tmp_path / "t.csv").write_text("x,y\n1,2")
+    gui.press(widget, "Load trace…")
+    assert "column 'x'" in gui.outcome(widget)
+    assert "needs a trace" in gui.run(qtbot, widget)
+
+
+def test_the_plot_follows_the_slice(model, qtbot):
+    gui.add_scan(model, scan_of(np.stack([MOVED, TRUTH])))
+    widget = RigidWidget(model)
+    gui.run(qtbot, widget)
+    for index, size in ((0, 7.5), (1, 0)):
+        model.dims.set_current_step(0, index)
+        assert abs(np.ptp(widget.findChild(LinePlot).curves["phase"][1]) - size) < 0.2
+    model.layers.clear()
+    assert not widget.findChild(LinePlot).curves
+
+
+def test_a_drawn_roi_reaches_the_method(model, qtbot):
+    gui.add_scan(model, scan_of(MOVED))
+    widget = RigidWidget(model)
+    gui.press(widget, "Draw ROI")
+    model.layers["scan · sharpness ROI"].add_rectangles([[-0.5, 9.5], [71.5, 39.5]])
+    gui.run(qtbot, widget)
+    roi = model.layers["scan · autofocus"].metadata["scan"].history[-1].options["roi"]
+    assert np.flatnonzero(roi.all(axis=0)).tolist() == list(range(10, 40))
+
+
+def test_brush_edits_of_the_support_are_used(model, qtbot):
+    gui.add_scan(model, scan_of(MOVED))
+    widget = RigidWidget(model)
+    gui.enter(widget, "method", "projections")
+    gui.press(widget, "Outline object")
+    labels = model.layers["scan · support"]
+    labels.paint((2, 2), 1)
+    gui.run(qtbot, widget)
+    expected = nk.refocus(scan_of(MOVED), "projections", support=labels.data > 0).image
+    assert nrmse(model.layers["scan · projections"].data, expected) < 1e-4
+
+
+def test_an_empty_viewer_says_what_to_do(model):
+    widget = RigidWidget(model)
+    gui.press(widget, "Draw ROI")
+    assert "Drop a scan" in gui.outcome(widget)
+
+
+def test_the_sample_has_three_jerks():
+    ((_, settings, _),) = sample()
+    trace = nk.refocus(settings["metadata"]["scan"], virtual_coils=1).extras["trace"]
+    assert np.diff(trace, axis=0).any(axis=1).sum() == 3
