@@ -4,7 +4,6 @@ Usage: python -m benchmarks.ghosts [PART ...]
 """
 
 import sys
-import time
 from collections.abc import Callable
 from functools import cache, partial
 
@@ -227,20 +226,21 @@ def speed() -> None:
     """One core. scikit-image gets the same seed, and the best of a few settings."""
     from skimage.segmentation import active_contour
 
-    scan, seed = scan_of(ghosted(LOW_PASS)), rough_seed(1)
-    image = scan.image()
+    image = scan_of(ghosted(LOW_PASS)).image()
 
-    def peer(blur: float, alpha: float, beta: float) -> tuple[float, float]:
-        started = time.perf_counter()
+    def peer(blur: float, alpha: float, beta: float, seed: np.ndarray) -> np.ndarray:
         smooth = ndimage.gaussian_filter(image / image.max(), blur)
-        contour = active_contour(smooth, resample(seed, 3), alpha=alpha, beta=beta, w_edge=3)
-        return dice(fill(contour, SHAPE)), time.perf_counter() - started
+        return active_contour(smooth, resample(seed, 3), alpha=alpha, beta=beta, w_edge=3)
 
-    best = max(
-        peer(blur, *stiffness) for blur in (2, 4) for stiffness in ((0.01, 0.1), (0.015, 10))
-    )
-    ours = dice(region_of(snake(image, seed), SHAPE)), median_seconds(lambda: snake(image, seed))
-    print_table(("Snake", "Dice", "Seconds"), [("ours", *ours), ("scikit-image", *best)])
+    def measure(settle: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
+        seeds = [rough_seed(number) for number in range(5)]
+        worst = min(dice(fill(settle(seed), SHAPE)) for seed in seeds)
+        return worst, median_seconds(lambda: list(map(settle, seeds)), 3, False) / len(seeds)
+
+    settings = [(blur, *stiffness) for blur in (2, 4) for stiffness in ((0.01, 0.1), (0.015, 10))]
+    best = max(measure(partial(peer, *setting)) for setting in settings)
+    ours = measure(partial(snake, image))
+    print_table(("Snake", "Worst Dice", "Seconds"), [("ours", *ours), ("scikit-image", *best)])
     rows = (
         (name, median_seconds(partial(nk.deghost, scan_of(ghosted(name)), workers=1), 3, False))
         for name in (LOW_PASS, BAND_PASS)

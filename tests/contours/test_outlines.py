@@ -31,9 +31,9 @@ def test_rough_seeds_and_no_seed_find_the_outline_under_every_dtf(rng, name):
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
-def test_the_thesis_force_finds_it_too_at_any_scale(rng, scale):
-    contour = snake(scale * ghosted_image(DTF_NAMES[0]), rough_seed(rng), SnakeOptions(edges="any"))
-    assert dice(region_of(contour, (256, 256)), body()) > 0.98
+def test_the_thesis_force_also_finds_a_dark_object_at_any_scale(rng, scale):
+    contour = snake(scale * (1 - 0.5 * body()), rough_seed(rng), SnakeOptions(edges="any"))
+    assert dice(region_of(contour, (256, 256)), body()) > 0.99
 
 
 def test_a_weak_and_broken_edge_is_bridged(rng):

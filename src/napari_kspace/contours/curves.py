@@ -32,13 +32,13 @@ def signed_area(contour: Array) -> float:
 
 
 def crosses_itself(contour: Array) -> bool:
-    return bool(_crossings(contour).any())
+    return any(_first_crossing(contour))
 
 
 def without_loops(contour: Array) -> Array:
     """Wherever the contour crosses itself, keep the larger of the two loops."""
-    while (pairs := np.argwhere(_crossings(contour))).size:
-        first, second = pairs[0] + 1
+    while any(pair := _first_crossing(contour)):
+        first, second = pair
         loops = contour[first:second], np.concatenate([contour[:first], contour[second:]])
         contour = max(loops, key=lambda loop: abs(signed_area(loop)))
     return contour
@@ -46,7 +46,7 @@ def without_loops(contour: Array) -> Array:
 
 def resample(contour: Array, spacing: float) -> Array:
     """Space points evenly along the contour, as near to `spacing` as its length allows."""
-    closed = np.concatenate([contour, contour[:1]]) @ np.array([1, 1j])
+    closed = as_complex(np.concatenate([contour, contour[:1]]))
     travelled = np.concatenate([[0], np.cumsum(np.abs(np.diff(closed)))])
     count = max(round(travelled[-1] / spacing), _FEWEST_POINTS)
     even = np.interp(np.arange(count) * travelled[-1] / count, travelled, closed)
@@ -73,10 +73,11 @@ def b_spline(contour: Array, samples: int = 4) -> Array:
     return np.asarray((blend @ controls).reshape(-1, 2))
 
 
-def _crossings(contour: Array) -> Array:
-    """Tell for each pair of segments, the earlier one first, whether they cross."""
-    starts = contour @ np.array([1, 1j])
-    steps = (np.roll(starts, -1) - starts)[:, np.newaxis]
-    side = (steps.conj() * (starts - starts[:, np.newaxis])).imag
-    straddles = side * np.roll(side, -1, axis=1) < -1e-9
-    return np.triu(straddles & straddles.T)
+def as_complex(contour: Array) -> Array:
+    return np.array(contour, float, order="C").view(complex)[:, 0]
+
+
+def _first_crossing(contour: Array) -> tuple[int, int]:
+    from napari_kspace.contours.compiled import first_crossing
+
+    return first_crossing(as_complex(contour))

@@ -1,24 +1,21 @@
-"""The best closed path across a fan of rays, by dynamic programming."""
+"""The strongest closed edge across a fan of rays."""
 
 import numpy as np
+import scipy
 
 from napari_kspace.core.arrays import Array
 
+_STIFFNESS = 0.005  # of the steepest edge
 
-def best_cycles(gain: Array) -> Array:
-    """Choose from (ray, fan, radius) a steady radius of high gain for each (ray, fan)."""
-    rays, fans, radii = gain.shape
-    moves = np.arange(-4, 5)
-    sources = (np.arange(radii) + moves[:, np.newaxis]).clip(0, radii - 1)
-    cost = 0.005 * np.abs(gain).max() * moves[:, np.newaxis] ** 2
-    total, choices = np.zeros((fans, radii)), []
-    # Of two laps, the middle one no longer depends on where the path starts and ends.
-    for ray in range(2 * rays):
-        reached = total[:, sources] - cost
-        choices.append(reached.argmax(axis=1))
-        total = reached.max(axis=1) + gain[ray % rays]
-    path, at = np.zeros((rays, fans), int), total.argmax(axis=1)
-    for ray in range(2 * rays - 1, rays // 2 - 1, -1):
-        path[ray % rays] = at
-        at = sources[choices[ray][np.arange(fans), at], at]
-    return path
+
+def strongest_cycle(image: Array, rays: Array) -> tuple[Array, float]:
+    """Choose from (ray, radius, 2) points the loop along which the intensity falls most, outward.
+
+    Being the best as a whole, it bridges weak and broken edges. Also returns its mean fall.
+    """
+    from napari_kspace.contours.compiled import best_cycle
+
+    along = scipy.ndimage.map_coordinates(image, np.moveaxis(rays, -1, 0), order=1, mode="nearest")
+    fall = np.ascontiguousarray(-np.gradient(along, axis=1), float)
+    chosen = np.arange(len(rays)), best_cycle(fall, _STIFFNESS * float(np.abs(fall).max()))
+    return rays[chosen], float(fall[chosen].mean())

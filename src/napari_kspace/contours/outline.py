@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from napari_kspace.contours.cycles import best_cycles
+from napari_kspace.contours.cycles import strongest_cycle
 from napari_kspace.contours.regions import INFLATION, inflate, region_of
 from napari_kspace.contours.snake import SnakeOptions, snake
 from napari_kspace.core.arrays import Array, BoolArray
@@ -67,25 +67,13 @@ def _edge_strength(region: BoolArray, steepness: Array) -> float:
 
 
 def _strongest_loop(smooth: Array, columns: slice) -> Array:
-    """Return the loop across these columns along which the intensity falls most, outward.
-
-    Dynamic programming over rays finds the best loop around each of several centres. Being the
-    best as a whole, it bridges weak and broken edges.
-    """
+    """Return the strongest closed edge that spans these columns, around any of several centres."""
     lines, half_width = smooth.shape[0], (columns.stop - columns.start) / 2
-    radii = np.arange(half_width / 4, np.hypot(lines / 2, half_width), max(half_width / 80, 1))
+    radii = np.arange(half_width / 4, np.hypot(lines / 2, half_width) + 2, max(half_width / 80, 1))
     angles = np.arange(_RAYS) * 2 * np.pi / _RAYS
-    directions = np.column_stack([np.sin(angles), np.cos(angles)])
+    rays = np.column_stack([np.sin(angles), np.cos(angles)])[:, np.newaxis] * radii[:, np.newaxis]
     rows = (np.arange(_CENTRES) + 0.5) * lines / _CENTRES
-    centres = np.column_stack([rows, np.full(_CENTRES, columns.start + half_width - 0.5)])
-    # (ray, centre, radius, coordinate)
-    points = centres[:, np.newaxis] + directions[:, None, None] * radii[:, np.newaxis]
-    along = scipy.ndimage.map_coordinates(
-        smooth, np.moveaxis(points, -1, 0), order=1, mode="nearest"
-    )
-    fall = -np.gradient(along, axis=-1)
-    path = best_cycles(fall)
-    loops = np.take_along_axis(points, path[..., None, None], axis=2)[:, :, 0]
-    strength = np.take_along_axis(fall, path[..., None], axis=2)[..., 0].mean(axis=0)
-    spanned = np.minimum(np.ptp(loops[..., 1], axis=0) / (2 * half_width), 1)
-    return np.asarray(loops[:, np.argmax(strength * spanned**2)])
+    middle = columns.start + half_width - 0.5
+    loops = [strongest_cycle(smooth, rays + np.array([row, middle])) for row in rows]
+    merits = [fall * min(np.ptp(loop[:, 1]) / (2 * half_width), 1) ** 2 for loop, fall in loops]
+    return loops[int(np.argmax(merits))][0]

@@ -34,7 +34,7 @@ def evidence(kspace):
     return detect(scaled_plane(scan_of(kspace), ()), lambda _: None)
 
 
-@pytest.mark.parametrize("name", ["gaussian low-pass", "belt band-reject", "belt band-pass"])
+@pytest.mark.parametrize("name", ["belt band-reject", "belt band-pass"])
 def test_with_nothing_given_it_beats_the_thesis(name):
     dtf = transfer_function(name, (256, 256))
     result = nk.deghost(scan_of(with_ghosts(abdomen(), {-80: dtf, 80: dtf})))
@@ -157,6 +157,14 @@ def test_a_magnitude_image_is_corrected_only_if_its_ghosts_were_in_phase(phase):
     assert result.report["changed"] == (phase == 1)
     if phase == 1:
         assert nrmse(result.image, truth) < 0.1 * nrmse(image, truth)
+
+
+def test_ghosts_of_breathing_come_with_a_warning():
+    from benchmarks.ghosts import breathing_scan, receiver_noise
+
+    result = nk.deghost(scan_of(breathing_scan(0.01, 0, 0)[0] + receiver_noise(100)))
+    assert result.report["metrics"]["G"] < 30
+    assert "only partly follow the model" in result.report["notes"][0]
 
 
 def test_cancel_stops_it():

@@ -158,6 +158,7 @@ def test_the_default_needs_one_press_and_a_preview_binds_nothing(model, qtbot):
 
     assert nrmse(model.layers["scan · joint"].data, [rss(abdomen(SIZE))] * 3) < 0.01
     labels = model.layers["scan · regions"]
+    assert not labels.visible
     assert [plane.max() for plane in labels.data] == [1, 3, 3]
     labels.data = np.ones_like(labels.data)
     assert "no background" in gui.run(qtbot, widget)

@@ -2,14 +2,18 @@
 
 from napari_kspace.core.method import Plane, Tick
 from napari_kspace.core.sampling import SamplingPattern
-from napari_kspace.methods.ghosts.model import fit_model
+from napari_kspace.methods.ghosts.model import complete
+from napari_kspace.methods.ghosts.survey import survey
 
 
 def detect(plane: Plane, tick: Tick) -> str | None:
     """Describe the separate copies of the object that explain its background, if there are any."""
     if SamplingPattern.of(plane.mask).is_undersampled:
         return None
-    model = fit_model(plane, None, None, tick)
+    first = survey(plane, None, None, tick)
+    if not first.offsets:
+        return None
+    model = complete(first, plane, None, None, tick)
     if not model.is_credible:
         return None
     offsets = ", ".join(f"{offset:+.0f}" for offset in model.offsets)

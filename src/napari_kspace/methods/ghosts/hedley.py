@@ -20,7 +20,7 @@ def _correct(plane: Plane, options: RegionOptions, tick: Tick) -> CorrectedPlane
     support = options.support
     if support is None:
         support = fit_model(plane, None, None, lambda done: tick(0.7 * done)).support
-    measured = plane.mask.any(axis=1)
+    measured = np.asarray(plane.mask.any(axis=1))
     energy = _background_energy(main_coils(plane.kspace), ~support, tick)
     weights = np.ones(len(measured))
     weights[measured] = _best_weights(energy[np.ix_(measured, measured)])

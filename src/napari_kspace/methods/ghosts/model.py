@@ -14,7 +14,7 @@ from napari_kspace.methods.ghosts.alternation import Alternation
 from napari_kspace.methods.ghosts.grids import regridded
 from napari_kspace.methods.ghosts.kernels import centred, power, wrapped
 from napari_kspace.methods.ghosts.search import candidates, evidence, nearest_offset
-from napari_kspace.methods.ghosts.survey import MOST_GHOSTS, outline, survey
+from napari_kspace.methods.ghosts.survey import MOST_GHOSTS, Survey, outline, survey
 from napari_kspace.simulation.ghosts import shift_ramp
 
 # The threshold of the outline falls as the ghosts fade.
@@ -53,7 +53,18 @@ def fit_model(
     plane: Plane, support: BoolArray | None, offsets: Sequence[float] | None, tick: Tick
 ) -> GhostModel:
     """Find whatever is not given. A slice without ghosts gives a model without offsets."""
-    first, grid = survey(plane, support, offsets, tick), plane.mask.shape
+    return complete(survey(plane, support, offsets, tick), plane, support, offsets, tick)
+
+
+def complete(
+    first: Survey,
+    plane: Plane,
+    support: BoolArray | None,
+    offsets: Sequence[float] | None,
+    tick: Tick,
+) -> GhostModel:
+    """Go on from a survey to the fit at full resolution."""
+    grid = plane.mask.shape
     if first.fit is None:
         nothing = np.zeros((0, *grid), np.complex64)
         return GhostModel(outline(plane) if support is None else support, (), nothing)

@@ -31,8 +31,6 @@ class Candidate(NamedTuple):
     """In pixels of the k-space that was searched."""
     score: float
     """Log likelihood, summed over the bands. Noise alone gives less than 10."""
-    strength: float
-    """The ghost's amplitude relative to the object's, in the band that shows it best."""
 
 
 def nearest_offset(lines: int) -> float:
@@ -73,7 +71,7 @@ def candidates(score: Array, strength: Array) -> list[Candidate]:
     )
     offsets = np.fft.ifftshift(frequencies(lines))
     found = [
-        Candidate(float(offsets[at]), float(score[at]), float(strength[at]))
+        Candidate(float(offsets[at]), float(score[at]))
         for at in np.flatnonzero(peaks & (np.abs(offsets) >= apart))
     ]
     return sorted(found, key=lambda candidate: -candidate.score)

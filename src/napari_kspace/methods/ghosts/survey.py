@@ -11,7 +11,7 @@ from napari_kspace.core.fourier import root_sum_of_squares, to_image, to_kspace
 from napari_kspace.core.method import Plane, Tick
 from napari_kspace.methods.ghosts.alternation import Alternation
 from napari_kspace.methods.ghosts.grids import acquired_shape, main_coils, regridded, tapered
-from napari_kspace.methods.ghosts.search import Candidate, candidates, evidence, significant_score
+from napari_kspace.methods.ghosts.search import candidates, evidence, significant_score
 
 MOST_GHOSTS = 8
 _FEWEST_SAMPLES = 24
@@ -23,12 +23,8 @@ _CONFIRMING_SHARE = 0.35
 class Survey:
     """The ghosts of a slice, in its own pixels, and a coarse fit if there are any."""
 
-    ghosts: Sequence[Candidate] = ()
+    offsets: Sequence[float] = ()
     fit: Alternation | None = None
-
-    @property
-    def offsets(self) -> tuple[float, ...]:
-        return tuple(ghost.offset for ghost in self.ghosts)
 
 
 def survey(
@@ -36,8 +32,7 @@ def survey(
 ) -> Survey:
     """Find the ghosts, unless `offsets` names them, and fit them on a coarse grid."""
     if offsets is not None:
-        given = [Candidate(offset, np.inf, np.nan) for offset in offsets]
-        return Survey(given, _coarse_fit(plane, offsets, support, tick)) if given else Survey()
+        return Survey(offsets, _coarse_fit(plane, offsets, support, tick) if offsets else None)
     shape = acquired_shape(plane)
     if min(shape) < _FEWEST_SAMPLES:
         return Survey()
@@ -57,12 +52,12 @@ def survey(
     clear = [ghost.score for ghost in found if score[round(ghost.offset)] > enough]
     # A ghost as plain as a confirmed one may just lie mostly over the object.
     confirmed = (ghost for ghost in found if clear and ghost.score >= min(*clear, 0.7 * clear[0]))
-    kept = [ghost._replace(offset=ghost.offset * pixel) for ghost in confirmed]
+    kept = sorted(ghost.offset * pixel for ghost in confirmed)
     if not kept:
         return Survey()
     if len(kept) < len(found):
-        fit = _coarse_fit(plane, [ghost.offset for ghost in kept], support, tick)
-    return Survey(sorted(kept), fit)
+        fit = _coarse_fit(plane, kept, support, tick)
+    return Survey(kept, fit)
 
 
 def outline(plane: Plane) -> BoolArray:

@@ -81,12 +81,12 @@ class GhostsWidget(CorrectionWidget):
         if not left.size:
             return ""
         figure = f"{left[0]:.3g}" if left.size == 1 else f"{left.min():.3g} to {left.max():.3g}"
-        return f"G = {figure} % of the background's energy remains."
+        return f"Ghost energy left: G = {figure} %."
 
     def _draw_result(self, result: Result, canvas: Canvas, plane: Shape | None) -> None:
         index = canvas.shown_plane if plane is None else plane
         own = index if plane is None else (0,) * len(plane)
-        offsets = self._typed_offsets()
+        count, offsets = len(self._viewer.layers), self._typed_offsets()
         if not offsets and (found := result.report["options"].get("offsets")):
             for position in own:
                 found = found[position]
@@ -97,6 +97,11 @@ class GhostsWidget(CorrectionWidget):
         # A preview leaves no regions behind, since they would bind the other slices.
         if plane is None and result.report["changed"]:
             regions.show_regions(canvas, np.asarray(result.extras["regions"]))
+            # What was drawn just now would cover the result.
+            layers = self._viewer.layers
+            for role in (regions.REGIONS, regions.GHOST_OUTLINES, regions.WINDOWS):
+                if (layer := canvas.find(role)) is not None and layers.index(layer) >= count:
+                    layer.visible = False
 
     def _find(self) -> None:
         canvas = self.canvas()
@@ -119,7 +124,7 @@ class GhostsWidget(CorrectionWidget):
             windows = regions.show_windows(canvas, place_windows(model.support, model.offsets))
             windows.visible = self._form.takes("windows")
             listed = ", ".join(f"{offset:g}" for offset in model.offsets)
-            return f"Found ghosts at {listed} pixels. {regions.LEGEND}"
+            return f"Found ghosts at {listed} pixels."
 
         self._end_preview()
         self._jobs.start(work, finish)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -31,6 +31,7 @@ from napari_kspace.plugin.widgets.picker import NO_LAYER, LayerPicker
 
 OUTLINE = "outline"
 _HINT = "Press Auto, or press Draw seed and click roughly around the object."
+_LEGEND = "Green is the object, magenta its ghosts, and cyan both. Paint label 1 to add to it."
 _FRAMES, _FRAME_MS = 20, 40
 _AUTOMATIC_BLUR = 2.0  # an automatic seed is already within a few pixels of the edge
 
@@ -132,7 +133,7 @@ class OutlineWidget(QWidget):
         def outline(plane: Plane, tick: Tick) -> _Settled:
             model = fit_model(plane, None, None, tick)
             seeds = [without_loops(resample(part, 3.0)) for part in contours_of(model.support)]
-            near = OutlineOptions(**vars(options) | {"blur": options.blur or _AUTOMATIC_BLUR})
+            near = replace(options, blur=options.blur or _AUTOMATIC_BLUR)
             return _settled(plane, seeds, near, model.offsets if model.is_credible else ())
 
         self._run(canvas, outline)
@@ -159,7 +160,7 @@ class OutlineWidget(QWidget):
                 for fraction in np.linspace(0, 1, _FRAMES)
             ]
             self._player.start(_FRAME_MS)
-            return f"Outlined {settled.support.sum()} pixels. {regions.LEGEND} Brush edits count."
+            return f"Outlined {settled.support.sum()} pixels. {_LEGEND}"
 
         self._jobs.start(lambda *control: outline(load(), regions.ticker(*control)), finish)
 

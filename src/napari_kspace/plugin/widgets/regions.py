@@ -25,7 +25,6 @@ from napari_kspace.plugin.drawing import Canvas, Drawn
 from napari_kspace.plugin.sources import scan_loader
 
 REGIONS, WINDOWS, GHOST_OUTLINES = "regions", "DTF windows", "ghost outlines"
-LEGEND = f"Label {OBJECT} is the object, {GHOST_ONLY} ghost only, {OVERLAP} their overlap."
 
 _COLOURS = {None: "white", 0: "transparent", OBJECT: "lime", GHOST_ONLY: "magenta", OVERLAP: "cyan"}
 _CORNERS = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
@@ -82,7 +81,17 @@ def show_ghost_outlines(
     shifted = (np.roll(support, round(offset), axis=0) for offset in offsets)
     loops = (resample(part, _VERTEX_SPACING) for region in shifted for part in contours_of(region))
     layer = canvas.shapes(GHOST_OUTLINES, "magenta", per_plane=True)
-    canvas.draw(layer, [Drawn("path", np.vstack([loop, loop[:1]]), index) for loop in loops])
+    arcs = (arc for loop in loops for arc in _off_the_border(loop, len(support)))
+    canvas.draw(layer, [Drawn("path", arc, index) for arc in arcs])
+    layer.visible = True
+
+
+def _off_the_border(loop: Array, lines: int) -> list[Array]:
+    """Cut a loop where it wraps, since the border that closes it there is no ghost's edge."""
+    points = np.vstack([loop, loop[:1]])
+    on_border = (points[:, 0] < -0.4) | (points[:, 0] > lines - 0.6)
+    arcs = np.split(points, np.flatnonzero(on_border[1:] & on_border[:-1]) + 1)
+    return [arc for arc in arcs if len(arc) > 1]
 
 
 def show_windows(canvas: Canvas, windows: Array) -> Shapes:
