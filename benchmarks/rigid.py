@@ -50,9 +50,10 @@ def published(scans: dict[str, nk.Scan]) -> Iterator[Row]:
 
 
 def times() -> Iterator[Row]:
+    jitter = np.random.default_rng(0).standard_normal((256, 2)) * (1, 0)
     for coils, target in ((1, 1.5), (8, 4.0)):
         truth = nk.phantom("abdomen", coils=coils, phase=1, noise=0.1)
-        for name, options in {"still": {}, **MOTIONS}.items():
+        for name, options in {"still": {}, **MOTIONS, "random": {"trace": jitter}}.items():
             scan, started = nk.simulate(truth, **options).scan, time.process_time()
             seconds = median_seconds(lambda scan=scan: nk.refocus(scan, workers=1), 3, False)
             yield coils, name, seconds, (time.process_time() - started) / 3, target

@@ -11,7 +11,17 @@ from napari_kspace.methods.rigid.detection import detect
 from napari_kspace.methods.rigid.lines import Lines
 from napari_kspace.methods.rigid.sharpness import blur, blur_of
 from tests.support.motion import best_shift, error_left, jerks, registered_error, shifted, wave
-from tests.support.truth import fft, head, head_kspace, ifft, nrmse, rss, scan_of
+from tests.support.truth import (
+    complex_noise,
+    fft,
+    head,
+    head_kspace,
+    ifft,
+    nrmse,
+    positions,
+    rss,
+    scan_of,
+)
 
 SHAPE = (72, 64)
 
@@ -148,8 +158,20 @@ def test_cancel_stops_the_search():
         )
 
 
-def test_the_gradient_of_blur_matches_finite_differences(rng):
+@pytest.mark.parametrize("moved", [False, True])
+def test_a_smooth_object_with_a_strong_phase_is_not_folded_up(moved, rng):
+    y, x = positions((256, 256))
+    ball = (np.hypot(y, x) < 0.88) * np.exp((7j - 0.6) * (y**2 + x**2))
+    truth = fft(ball)[None, 96:160, 96:160] + 0.02 * complex_noise(rng, (1, 64, 64))
+    result = nk.refocus(scan_of(shifted(truth, *moved * jerks(64))))
+    assert result.report["changed"] == moved
+    assert nrmse(result.image, rss(truth)) < 0.02
+
+
+@pytest.mark.parametrize("strong_phase", [False, True])
+def test_the_gradient_of_blur_matches_finite_differences(strong_phase, rng):
     lines = Lines.of(scaled_plane(scan_of(head_kspace((25, 30), 3)), ()), 2, 99, head((25, 30)) > 0)
+    lines = replace(lines, strong_phase=strong_phase)
     point, direction = 0.3 * rng.standard_normal((2, 2, 25))
     rise = blur_of(lines, point + 0.01 * direction) - blur_of(lines, point - 0.01 * direction)
     assert np.sum(blur(lines, point)[1] * direction) == pytest.approx(rise / 0.02, rel=0.01)

@@ -7,6 +7,7 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.fourier import frequencies, resize_centred
 from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.methods.artifacts.options import ArtifactOptions
+from napari_kspace.simulation.undersampling import undersampling_mask
 
 
 def reduced_mask(mask: BoolArray, options: ArtifactOptions) -> BoolArray:
@@ -20,6 +21,5 @@ def reduced_mask(mask: BoolArray, options: ArtifactOptions) -> BoolArray:
         mask = mask & resize_centred(np.ones((side, side), bool), mask.shape)
     lines, offsets = min(extent[0], side or extent[0]), frequencies(mask.shape[0])
     first = lines - lines // 2 - round(options.partial_fourier * lines)
-    calibration = resize_centred(np.ones(options.calibration_lines, bool), mask.shape[:1])
-    kept = (offsets >= min(first, 0)) & (calibration | (offsets % options.acceleration == 0))
-    return np.asarray(mask & kept[:, np.newaxis])
+    lattice = undersampling_mask(mask.shape, options.acceleration, options.calibration_lines)
+    return np.asarray(mask & lattice & (offsets >= min(first, 0))[:, np.newaxis])

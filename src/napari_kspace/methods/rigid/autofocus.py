@@ -34,7 +34,7 @@ class AutofocusOptions:
         axes=("phase", "read"),
     )
     virtual_coils: int = option(
-        4,
+        3,
         "How many of the strongest coil combinations the search uses. Every coil is corrected.",
         limits=(1, 64),
         advanced=True,

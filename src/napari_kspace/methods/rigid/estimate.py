@@ -1,5 +1,6 @@
 """Chooses the simplest motion that explains the blur, which may be none."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _HANDICAP = 0.003
 _FREE_HANDICAP = 0.03
 _FINAL_STEPS = 60
 _MODELS = (("periodic", fit_periodic, 0.6), ("jerks", fit_jerks, 0.75), ("drift", fit_drift, 0.85))
+_STRONG_PHASE = 0.1  # of blur
 _TINY = 0.5  # pixels
 
 
@@ -37,6 +39,7 @@ class Motion(NamedTuple):
 
 def estimate(lines: Lines, model: str | None, tick: Tick) -> Motion:
     """Return the motion of one model, or of the one with the most evidence."""
+    lines = _with_fitting_measure(lines)
     price = _PRICE / lines.pixels
     still = blur_of(lines, np.zeros((2, lines.offsets.size)))
 
@@ -63,6 +66,11 @@ def estimate(lines: Lines, model: str | None, tick: Tick) -> Motion:
         gain, shifts = gain_of(correction), _unwrapped(lines, lines.registered(correction))
         found.append(Motion("free", shifts, gain, gain - handicap))
     return max(found, key=lambda motion: motion.evidence)
+
+
+def _with_fitting_measure(lines: Lines) -> Lines:
+    allowing, none = replace(lines, strong_phase=True), np.zeros((2, lines.offsets.size))
+    return allowing if blur_of(lines, none) - blur_of(allowing, none) > _STRONG_PHASE else lines
 
 
 def _handicap(lines: Lines, shifts: Array) -> float:

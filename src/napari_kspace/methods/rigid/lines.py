@@ -38,6 +38,8 @@ class Lines:
     """Each line's weight in a fit: near 1 if it is mostly signal, near 0 if mostly noise."""
     region: BoolArray | None = None
     """Where blur counts, as a centred image of any size."""
+    strong_phase: bool = False
+    """Whether blur must allow for the image's smooth phase, which takes longer."""
 
     @classmethod
     def of(cls, plane: Plane, coils: int, side: int, region: BoolArray | None = None) -> "Lines":

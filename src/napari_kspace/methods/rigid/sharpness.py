@@ -11,6 +11,7 @@ from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
 from napari_kspace.core.differences import gradient, gradient_adjoint
 from napari_kspace.core.fourier import frequencies
 from napari_kspace.methods.rigid.lines import Lines
+from napari_kspace.methods.rigid.smooth_phase import SmoothPhase
 
 # Squared differences below this count as flat. The bright parts of the image are near 1.
 _FLAT = 1e-4
@@ -26,18 +27,25 @@ def blur(lines: Lines, correction: Array) -> tuple[float, Array]:
 
 def blur_of(lines: Lines, correction: Array) -> float:
     """Return the blur alone, which takes half the work."""
-    _, energy = _local_energy(lines.corrected(correction), lines)
+    _, energy, _ = _local_energy(lines.corrected(correction), lines)
     return float((_shares(lines.region, *energy.shape) * np.log(energy)).sum(dtype=float))
 
 
 def blur_and_pull(samples: ComplexArray, lines: Lines) -> tuple[float, ComplexArray]:
     """Return the blur of any samples of these lines, and its gradient on a padded k-space."""
-    steps, energy = _local_energy(samples, lines)
+    steps, energy, phase = _local_energy(samples, lines)
     share = _shares(lines.region, *energy.shape)
     value = float((share * np.log(energy)).sum(dtype=float))
+    weights = _local_mean(2 * share / energy)
+    spared = None if phase is None else phase.pull(weights)
     parts = steps.view(np.float32)
-    parts *= np.repeat(_local_mean(2 * share / energy), 2, axis=1)
-    pull = scipy.fft.fft2(gradient_adjoint(steps), norm="ortho", overwrite_x=True)
+    parts *= np.repeat(weights, 2, axis=1)
+    images = (
+        gradient_adjoint(steps)
+        if spared is None
+        else gradient_adjoint(steps - spared[1]) - spared[0]
+    )
+    pull = scipy.fft.fft2(images, norm="ortho", overwrite_x=True)
     return value, np.asarray(pull, np.complex64)
 
 
@@ -50,15 +58,21 @@ def stiffness(lines: Lines) -> Array:
     return np.asarray(both + 1e-9)
 
 
-def _local_energy(samples: ComplexArray, lines: Lines) -> tuple[ComplexArray, Array]:
+def _local_energy(
+    samples: ComplexArray, lines: Lines
+) -> tuple[ComplexArray, Array, SmoothPhase | None]:
     coils, _, columns = samples.shape
     rows = _grid_rows(lines.offsets)
     grid = np.zeros((coils, rows, columns), np.complex64)
     grid[:, lines.offsets] = samples
-    steps = gradient(scipy.fft.ifft2(grid, norm="ortho", overwrite_x=True))
+    images = np.asarray(scipy.fft.ifft2(grid, norm="ortho", overwrite_x=True), np.complex64)
+    steps = gradient(images)
     parts = steps.view(np.float32).reshape(2 * coils, rows, 2 * columns)
     squares = np.einsum("ijk,ijk->jk", parts, parts)
-    return steps, _local_mean(squares[:, ::2] + squares[:, 1::2]) + np.float32(_FLAT)
+    energy = squares[:, ::2] + squares[:, 1::2]
+    if phase := SmoothPhase(images, steps) if lines.strong_phase else None:
+        energy = np.maximum(energy - phase.energy(), 0)
+    return steps, _local_mean(energy) + np.float32(_FLAT), phase
 
 
 def _grid_rows(offsets: Array) -> int:
