@@ -1,0 +1,1 @@
+"""Receive arrays: their noise, their compression and their sensitivity maps."""

@@ -1,0 +1,167 @@
+"""SENSE for any Cartesian mask, with a Gaussian prior whose variances are local.
+
+Minimises ``|y - A x|^2 / noise + sum(|D x|^2 / v) + sum(|x|^2 / u)`` by conjugate gradients, and
+estimates v and u again from each answer. The maps carry the image's smooth phase, so x is nearly
+real wherever the phase is smooth; its two parts get variances of their own, which exploits that
+without assuming it. Where tissue may overlap, x has a second image for ESPIRiT's second maps.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, FloatArray
+from napari_kspace.core.coils.grids import nearest
+from napari_kspace.core.differences import gradient, gradient_adjoint
+from napari_kspace.core.fourier import to_image
+from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
+from napari_kspace.core.options import option
+from napari_kspace.core.solvers import Operator, conjugate_gradients
+from napari_kspace.methods.sense.calibration import prepare
+from napari_kspace.methods.sense.direct import System
+from napari_kspace.methods.sense.folding import Folding
+from napari_kspace.methods.sense.options import CoilOptions
+from napari_kspace.methods.sense.pattern import acceleration, has_gaps
+from napari_kspace.methods.sense.problem import NOTHING_SKIPPED, Problem
+
+_STEPS_PER_ROUND = 6
+_EDGE_WEIGHT = 0.4
+_PIXEL_WEIGHT = 0.6
+# The shares of a variance that come from the other part of the number, and the other direction.
+_OTHER_PART = 0.05
+_OTHER_DIRECTION = 0.15
+_LEAST_VARIANCE = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveOptions(CoilOptions):
+    """What `adaptive` takes."""
+
+    smoothing: float = option(
+        1.0,
+        "The strength of the prior, relative to the one that follows from the noise.",
+        limits=(0, 100),
+    )
+    rounds: int | None = option(
+        None,
+        "How often the prior is estimated. By default, more often for a higher acceleration.",
+        limits=(1, 200),
+        advanced=True,
+    )
+
+
+def correct(plane: Plane, options: AdaptiveOptions, tick: Tick) -> CorrectedPlane:
+    if not has_gaps(plane.mask):
+        return CorrectedPlane.unchanged(plane, NOTHING_SKIPPED)
+    problem = Problem.of(plane, options, tick)
+    coils = problem.coils
+    sets = [coils.maps(problem.shape), coils.overlap_maps(problem.shape)]
+    maps = np.stack([part for part in sets if part is not None])
+    # An estimated support is not imposed: the prior empties the background without cutting.
+    if options.maps is not None or (options.support is not None and options.support.any()):
+        maps *= coils.support(problem.shape)
+    rounds = options.rounds or int(np.clip(round(2 * acceleration(plane.mask)), 3, 16))
+    images = _solve(problem, maps, options.smoothing, rounds, tick)
+    g_factor = None
+    if problem.lattice is not None:
+        system = System(Folding(problem.lattice, problem.shape), coils)
+        g_factor = nearest(system.plain_g_factor(), plane.mask.shape)
+    return problem.corrected(_coil_images(maps, images), g_factor, {"rounds": rounds})
+
+
+def _solve(
+    problem: Problem, maps: ComplexArray, smoothing: float, rounds: int, tick: Tick
+) -> ComplexArray:
+    """Return (set, phase, read) images for (set, coil, phase, read) maps."""
+    normal = _normal_operator(maps, problem.mask)
+    target = np.ascontiguousarray((maps.conj() * to_image(problem.samples)).sum(axis=1))
+    data_weight = float(problem.mask.mean())
+
+    def improve(images: Array, done: int) -> Array:
+        prior = _Prior.of(images, problem.noise, smoothing)
+        scaling = 1 / (data_weight + prior.diagonal())
+        return conjugate_gradients(
+            lambda x: normal(x) + prior.apply(x),
+            target,
+            steps=_STEPS_PER_ROUND,
+            start=images,
+            precondition=lambda x: _weighted(x, scaling),
+            on_step=lambda step: tick((done + step / _STEPS_PER_ROUND) / (rounds + 1)),
+        )
+
+    return np.asarray(reduce(improve, range(rounds), target))
+
+
+def _coil_images(maps: ComplexArray, images: Array) -> ComplexArray:
+    total = maps[0] * images[0]
+    if len(maps) > 1:
+        total += maps[1] * images[1]
+    return np.asarray(total)
+
+
+def _normal_operator(maps: ComplexArray, mask: BoolArray) -> Operator:
+    """Return ``A' A``. Masking is a convolution, so it needs no shifts and only the masked axes."""
+    axes = [axis for axis in (-2, -1) if (mask != mask.take([0], axis)).any()]
+    kept = np.fft.ifftshift(mask).astype(np.complex64)
+    conjugates = maps.conj()
+
+    def apply(images: Array) -> Array:
+        total = np.zeros_like(images)
+        # One coil at a time stays within the processor's cache.
+        for coil in range(maps.shape[1]):
+            seen = _coil_images(maps[:, coil], images)
+            spectrum = scipy.fft.fftn(seen, axes=axes, overwrite_x=True)
+            spectrum *= kept
+            total += conjugates[:, coil] * scipy.fft.ifftn(spectrum, axes=axes, overwrite_x=True)
+        return total
+
+    return apply
+
+
+@dataclass(frozen=True)
+class _Prior:
+    """Precisions over the data's, with real and imaginary parts alternating along the last axis."""
+
+    edges: FloatArray
+    pixels: FloatArray
+
+    @classmethod
+    def of(cls, images: Array, noise: float, smoothing: float) -> "_Prior":
+        edges = _local_power(gradient(images), 1.0)
+        edges += _OTHER_DIRECTION * (edges[::-1] - edges)
+        pixels = _local_power(images, 2.0)
+        return cls(
+            smoothing * _EDGE_WEIGHT / (edges / noise + _LEAST_VARIANCE),
+            smoothing * _PIXEL_WEIGHT / (pixels / noise + _LEAST_VARIANCE),
+        )
+
+    def diagonal(self) -> FloatArray:
+        return np.asarray(2 * self.edges.sum(axis=0) + self.pixels)
+
+    def apply(self, images: Array) -> Array:
+        total = gradient_adjoint(_weighted(gradient(images), self.edges))
+        total += _weighted(images, self.pixels)
+        return total
+
+
+def _weighted(values: Array, weights: FloatArray) -> Array:
+    return np.asarray(values.view(np.float32) * weights).view(np.complex64)
+
+
+def _local_power(values: Array, radius: float) -> FloatArray:
+    """Return twice the local mean square of each part."""
+    squares = np.square(values.view(np.float32)).reshape(*values.shape, 2)
+    power = scipy.ndimage.gaussian_filter(squares, radius, axes=(-3, -2), truncate=2, mode="wrap")
+    power += _OTHER_PART * (power[..., ::-1] - power)
+    return np.asarray(2 * power.reshape(*values.shape[:-1], -1), np.float32)
+
+
+METHOD = Method(
+    name="adaptive",
+    summary="A prior that adapts to the image's edges and phase. Takes any Cartesian mask.",
+    options=AdaptiveOptions,
+    correct=correct,
+    prepare=prepare,
+)

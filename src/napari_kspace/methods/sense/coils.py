@@ -1,0 +1,124 @@
+"""The coils as the methods see them: whitened, compressed, and with their maps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, Shape
+from napari_kspace.core.coils.compression import compression
+from napari_kspace.core.coils.espirit import Eigenmaps, espirit
+from napari_kspace.core.coils.grids import interpolate, nearest
+from napari_kspace.core.coils.ratio import low_resolution, unit_length
+from napari_kspace.core.coils.whitening import mix, whitening
+from napari_kspace.core.fourier import resize_centred, root_sum_of_squares
+from napari_kspace.core.method import Tick
+from napari_kspace.methods.sense.cache import Cache
+from napari_kspace.methods.sense.options import CoilOptions
+
+MOST_COILS = 16
+
+_MAP_RESOLUTION = 32
+_RATIO_GRID = (128, 128)
+_OUTLINE_GRID = (96, 96)
+_OUTLINE_LEVEL = 0.03
+# The second map fades in as its eigenvalue rises through this range.
+_OVERLAP_EIGENVALUES = (0.7, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class CoilModel:
+    """Nothing here depends on the scale of the data, so frames can share it."""
+
+    reduce: Array
+    """(virtual coil, coil). Virtual coils have independent noise of the coils' mean variance."""
+    expand: Array
+    """(coil, virtual coil), the way back."""
+    block: ComplexArray | None
+    """The calibration in virtual coils."""
+    source: Eigenmaps | ComplexArray
+    """The maps in virtual coils, on a grid of their own and of any length."""
+    region: BoolArray
+    """Where the object may lie, on a grid of its own."""
+
+    def support(self, shape: Shape) -> BoolArray:
+        return nearest(self.region, shape)
+
+    def maps(self, shape: Shape) -> ComplexArray:
+        """Return (virtual coil, phase, read) maps of unit length."""
+        coarse = self.source.vectors[0] if isinstance(self.source, Eigenmaps) else self.source
+        return unit_length(interpolate(coarse, shape))
+
+    def overlap_maps(self, shape: Shape) -> ComplexArray | None:
+        """Return second maps, for where tissue from beyond the field of view may overlap."""
+        low, high = _OVERLAP_EIGENVALUES
+        if not isinstance(self.source, Eigenmaps) or self.source.values[1].max() <= low:
+            return None
+        share = np.clip((interpolate(self.source.values[1], shape) - low) / (high - low), 0, 1)
+        return np.asarray(unit_length(interpolate(self.source.vectors[1], shape)) * share)
+
+    def physical_maps(self, shape: Shape) -> ComplexArray:
+        """Return the maps of the scan's own coils, of unit length within the support."""
+        return np.asarray(unit_length(mix(self.expand, self.maps(shape))) * self.support(shape))
+
+    def explained(self) -> float | None:
+        """Return the share of the calibration's energy that the maps account for."""
+        if self.block is None:
+            return None
+        images = _smooth_images(self.block, _OUTLINE_GRID)
+        along = (self.maps(_OUTLINE_GRID).conj() * images).sum(axis=0)
+        return (
+            float(np.linalg.norm(along * self.support(_OUTLINE_GRID)) / np.linalg.norm(images)) ** 2
+        )
+
+
+_models: Cache[CoilModel] = Cache(16)
+
+
+def coil_model(
+    block: ComplexArray | None, noise: Array, count: int, options: CoilOptions, tick: Tick
+) -> CoilModel:
+    """Calibrate `count` virtual coils. Either `block` or the options' maps must be given."""
+    noise = noise / (noise.trace().real or 1)
+    maps, support = options.maps, options.support
+    if support is not None and not support.any():
+        support = None
+
+    def make() -> CoilModel:
+        given = None if maps is None else unit_length(maps / np.abs(maps).max())
+        reduce, expand = _virtual_coils(noise, given if block is None else block, count)
+        virtual = None if block is None else mix(reduce, block)
+        source: Eigenmaps | ComplexArray
+        if given is not None:
+            source, region = mix(reduce, given), np.asarray(given.any(axis=0))
+            region = region if support is None else region & support
+        else:
+            assert virtual is not None
+            is_ratio = options.estimator == "ratio"
+            source = _smooth_images(virtual, _RATIO_GRID) if is_ratio else espirit(virtual, tick)
+            region = outline(virtual) if support is None else support.copy()
+        return CoilModel(reduce, expand, virtual, source, region)
+
+    return _models.get((count, options.estimator), (noise, block, maps, support), make)
+
+
+def outline(block: ComplexArray) -> BoolArray:
+    """Return a generous region around the object, with no holes, on a coarse grid."""
+    image = root_sum_of_squares(_smooth_images(block, _OUTLINE_GRID))
+    bright = image > _OUTLINE_LEVEL * np.percentile(image, 99)
+    return np.asarray(
+        scipy.ndimage.binary_fill_holes(scipy.ndimage.maximum_filter(bright, 3, mode="wrap"))
+    )
+
+
+def _virtual_coils(noise: Array, signal: Array | None, count: int) -> tuple[Array, Array]:
+    white = whitening(noise)
+    if signal is None or count == len(noise):
+        return white, np.linalg.inv(white)
+    strongest = compression(mix(white, signal), count)
+    return strongest @ white, np.linalg.inv(white) @ strongest.conj().T
+
+
+def _smooth_images(block: ComplexArray, shape: Shape) -> ComplexArray:
+    centre = tuple(min(size, _MAP_RESOLUTION) for size in block.shape[1:])
+    return low_resolution(resize_centred(block, centre), shape)

@@ -1,0 +1,35 @@
+"""MAP SENSE with a Gaussian random field about the calibration image (Chun and Talavage, eq. 1).
+
+Minimises ``|y - A x|^2 + sum(precision |x - mean|^2)``. The paper leaves the prior's covariance
+open. Here pixels are independent, and vary more where the calibration image is bright.
+"""
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.method import Tick
+from napari_kspace.methods.sense.direct import DirectMethod, Solver, System, solve_by_sets
+from napari_kspace.methods.sense.options import PriorOptions
+
+_SMOOTHING = 2.0
+_LEAST_VARIANCE = 0.05
+
+
+def relative_precision(system: System) -> Array:
+    power = scipy.ndimage.gaussian_filter(np.square(np.abs(system.mean)), _SMOOTHING)
+    typical = float(power[system.support].mean()) or 1.0
+    return np.asarray((1 + _LEAST_VARIANCE) / (power / typical + _LEAST_VARIANCE))
+
+
+def factorise(system: System, tick: Tick, weight: float) -> Solver:
+    return solve_by_sets(system, weight * relative_precision(system), has_mean=True)
+
+
+DIRECT = DirectMethod(
+    name="grf",
+    summary="A Gaussian prior about the calibration image. The quickest for a series.",
+    options=PriorOptions,
+    factorise=factorise,
+    has_mean=True,
+)

@@ -1,0 +1,131 @@
+"""What every method starts from, and how its answer becomes a corrected plane."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, FloatArray, Shape
+from napari_kspace.core.coils.whitening import mix, outer_covariance
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.fourier import resize_centred, to_kspace
+from napari_kspace.core.method import CorrectedPlane, Plane, Tick
+from napari_kspace.core.sampling import SamplingPattern
+from napari_kspace.methods.sense.calibration import calibration_block, noise_covariance
+from napari_kspace.methods.sense.coils import MOST_COILS, CoilModel, coil_model
+from napari_kspace.methods.sense.options import CoilOptions
+from napari_kspace.methods.sense.pattern import (
+    LEAST_CALIBRATION,
+    Lattice,
+    acceleration,
+    find_lattice,
+    restorable,
+)
+
+NOTHING_SKIPPED = "No lines were skipped, so there is nothing to unfold."
+NO_CALIBRATION = (
+    f"This scan has no calibration: no reference scan, and fewer than {LEAST_CALIBRATION} adjacent "
+    "lines at the centre of k-space."
+)
+
+_LEAST_EXPLAINED = 0.9
+# Errors of the maps act like noise, of no less than this share of the power at k-space's edge.
+_LEAST_NOISE_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One accelerated plane, calibrated."""
+
+    plane: Plane
+    lattice: Lattice | None
+    restored: BoolArray
+    """The samples that the result has."""
+    coils: CoilModel
+    samples: ComplexArray
+    """K-space in virtual coils, without zero padding."""
+    mask: BoolArray
+    """The mask of `samples`."""
+    noise: float
+    """The variance of one of them."""
+    sources: Mapping[str, str]
+
+    @classmethod
+    def of(cls, plane: Plane, options: CoilOptions, tick: Tick) -> "Problem":
+        lattice, restored = find_lattice(plane.mask), restorable(plane.mask)
+        count = _virtual_coil_count(len(plane.kspace), lattice, options.virtual_coils)
+        block, block_source = calibration_block(plane, options)
+        if block is None and options.maps is None:
+            raise KspaceError(f"{NO_CALIBRATION} Give calibration or maps.")
+        if options.maps is not None and not options.maps.any():
+            raise KspaceError("The maps are all zeros on a slice that holds signal. Check them.")
+        covariance, noise_source = noise_covariance(plane, options.background)
+        coils = coil_model(block, covariance, count, options, tick)
+        if not coils.region.any():
+            raise KspaceError("The maps are zero all over the support. Check them both.")
+        shape = SamplingPattern.of(restored).extent
+        samples = mix(coils.reduce, resize_centred(plane.kspace, shape))
+        mask = resize_centred(plane.mask, shape)
+        edge = max(float(outer_covariance(samples, mask).trace().real) / count, 1e-12)
+        stated = float(covariance.trace().real) / len(covariance)
+        noise = min(max(stated, _LEAST_NOISE_SHARE * edge), edge)
+        maps_source = options.estimator if options.maps is None else "given"
+        sources = {"calibration": block_source, "noise": noise_source, "maps": maps_source}
+        return cls(plane, lattice, restored, coils, samples, mask, noise, sources)
+
+    @property
+    def shape(self) -> Shape:
+        return self.mask.shape
+
+    def corrected(
+        self, images: ComplexArray, g_factor: FloatArray | None, chosen: Mapping[str, object]
+    ) -> CorrectedPlane:
+        """Fill the gaps from unfolded virtual coil images on any grid. Measured samples stay."""
+        plane, coils = self.plane, self.coils
+        estimate = mix(coils.expand, resize_centred(to_kspace(images), plane.mask.shape))
+        kspace = np.where(plane.mask, plane.kspace, estimate * self.restored)
+        extras: dict[str, Array] = {"maps": coils.physical_maps(plane.mask.shape)}
+        metrics: dict[str, object] = {f"{name}_from": text for name, text in self.sources.items()}
+        metrics["net_acceleration"] = acceleration(plane.mask)
+        metrics["noise"] = math.sqrt(self.noise)
+        if (lattice := self.lattice) is not None:
+            metrics |= {"acceleration": lattice.factor, "offset": lattice.offset}
+        if g_factor is not None:
+            extras["g_factor"] = g_factor
+            inside = g_factor[g_factor > 0]
+            if inside.size:
+                metrics |= {"mean_g": float(inside.mean()), "max_g": float(inside.max())}
+        return CorrectedPlane(
+            kspace,
+            self.restored,
+            metrics=metrics,
+            extras=extras,
+            chosen={"virtual_coils": len(coils.reduce), **chosen},
+            notes=self.notes(),
+        )
+
+    def notes(self) -> tuple[str, ...]:
+        if self.lattice is None:
+            notes = ["Unfolded an irregular pattern."]
+        else:
+            notes = [f"Unfolded an acceleration of {self.lattice.factor}."]
+        explained = self.coils.explained()
+        if explained is not None and explained < _LEAST_EXPLAINED:
+            notes.append(
+                "The maps miss over a tenth of the calibration's signal, so aliasing may remain. "
+                "Check that maps and support belong to this scan."
+            )
+        return tuple(notes)
+
+
+def _virtual_coil_count(coils: int, lattice: Lattice | None, wanted: int | None) -> int:
+    folds = 1 if lattice is None else lattice.factor
+    if folds > coils:
+        raise KspaceError(
+            f"This scan folds {folds} pixels onto one, and has {coils} coils to tell them apart. "
+            f"SENSE needs at least {folds} coils, or an acceleration of at most {coils}."
+        )
+    if wanted is not None and wanted < folds:
+        raise KspaceError(f"An acceleration of {folds} needs virtual_coils of at least {folds}.")
+    return min(coils, wanted or max(MOST_COILS, 2 * folds))
