@@ -6,12 +6,12 @@ from napari_kspace.core.method import Family
 from napari_kspace.core.result import Result
 from napari_kspace.core.runner import Progress, run
 from napari_kspace.core.scan import Scan
-from napari_kspace.methods.ringing import tv
+from napari_kspace.methods.ringing import adaptive, hybrid, membrane, plate, subvoxel, tv, window
 
 RINGING = Family(
     function="unring",
     summary="Remove Gibbs ringing.",
-    methods=(tv.METHOD,),
+    methods=tuple(m.METHOD for m in (adaptive, tv, subvoxel, hybrid, membrane, plate, window)),
 )
 
 
@@ -31,7 +31,10 @@ def unring(
     scan
         Complex or magnitude data, from one coil or many.
     method
-        ``"tv"`` extrapolates k-space so that the image's total variation is least [1]_.
+        ``"adaptive"`` extrapolates k-space along the image's own edges, and ``"tv"`` so that its
+        total variation is least [1]_. ``"subvoxel"`` resamples each pixel where it rings least
+        [2]_. ``"hybrid"``, ``"membrane"`` and ``"plate"`` smooth ripple and noise between edges
+        [3]_. ``"window"`` tapers k-space.
     progress
         Called with the fraction done, from worker threads, one call at a time.
     cancel
@@ -44,17 +47,22 @@ def unring(
     Returns
     -------
     Result
-        On the scan's grid, made ``zoom`` times finer, and on its intensity scale.
+        On the scan's grid, made ``zoom`` times finer, and on its intensity scale. The three
+        priors add the extra ``line_processes``, which is near 1 at the edges that they kept.
 
     References
     ----------
     .. [1] Block, Uecker and Frahm (2008), "Suppression of MRI truncation artifacts using total
        variation constrained data extrapolation".
+    .. [2] Kellner, Dhital, Kiselev and Reisert (2016), "Gibbs-ringing artifact removal based on
+       local subvoxel-shifts".
+    .. [3] Lee (1998), "Using Bayesian approaches to reduce truncation artifact in magnetic
+       resonance imaging".
 
     Examples
     --------
     >>> import napari_kspace as nk
-    >>> nk.unring(nk.phantom(size=48), method="tv", zoom=2).image.shape
+    >>> nk.unring(nk.phantom(size=48), zoom=2).image.shape
     (96, 96)
     """
     return run(RINGING, scan, method, options, progress=progress, cancel=cancel, workers=workers)

@@ -21,8 +21,10 @@ from napari_kspace.core.fourier import PLANE
 from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.core.noise import noise_level
 from napari_kspace.core.options import option
-from napari_kspace.methods.ringing.grid import RingingOptions, WorkingGrid
+from napari_kspace.methods.ringing.grid import WorkingGrid
+from napari_kspace.methods.ringing.options import RingingOptions
 
+_REFINEMENT = 2
 # ADMM's step sizes, for an image scaled to 1. They set the speed, not the minimum.
 _PENALTY = 7.0
 _RELAXATION = 1.7
@@ -60,15 +62,14 @@ class TvOptions(RingingOptions):
 
 
 def extrapolate(plane: Plane, options: TvOptions, tick: Tick) -> CorrectedPlane:
-    grid = WorkingGrid.of(plane, options)
+    grid = WorkingGrid.of(plane, options, _REFINEMENT)
     weight = 0.0
     if options.denoise:
         gain = math.sqrt(grid.measured.size / plane.mask.size)
-        weight = options.denoise * _WEIGHT_PER_NOISE * gain * noise_level(plane.kspace, plane.mask)
+        noise = noise_level(grid.acquisition.kspace, grid.acquisition.mask)
+        weight = options.denoise * _WEIGHT_PER_NOISE * gain * noise
     kspace, steps = minimise_tv(grid, weight, options, tick)
-    return CorrectedPlane(
-        grid.to_output(kspace), grid.output_mask, metrics={"iterations": steps}, notes=grid.notes
-    )
+    return grid.corrected(kspace, metrics={"iterations": steps})
 
 
 def minimise_tv(

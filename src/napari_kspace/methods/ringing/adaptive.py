@@ -1,0 +1,134 @@
+"""The default: extrapolation under a Gaussian prior that follows the image's own edges.
+
+The image gradient at each point is taken as Gaussian, with the 2 x 2 covariance S that the
+gradients around that point have. The unmeasured samples minimise the sum of grad^H S^-1 grad, so
+the image may change quickly across an edge, but not along it or beside it. S is then estimated
+again from the sharper image. Coils share it. Where S is uniform, as in noise or fine texture, the
+answer is zero filling.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, FloatArray, Shape
+from napari_kspace.core.differences import laplacian_spectrum
+from napari_kspace.core.fourier import PLANE
+from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
+from napari_kspace.core.options import option
+from napari_kspace.core.solvers import conjugate_gradients
+from napari_kspace.methods.ringing.grid import WorkingGrid
+from napari_kspace.methods.ringing.options import RingingOptions
+
+_REFINEMENT = 1.5
+# S averages over two Gaussians, each (deviation in acquired pixels, weight). The narrow one places
+# an edge, and the wide one steadies its direction against noise.
+_NEIGHBOURHOODS = ((0.22, 0.9), (0.7, 0.1))
+# Added to both variances, as multiples of their local mean, of their mean over the image, and of
+# their median, which is the noise's.
+_LOCAL_FLOOR, _GLOBAL_FLOOR, _NOISE_FLOOR = 0.02, 0.15, 3
+# Of the image's energy. With less in its outermost lines, the cut leaves no visible ripple.
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveOptions(RingingOptions):
+    """The options of ``adaptive``."""
+
+    rounds: int = option(
+        3,
+        "How often the edges are estimated. More rounds sharpen them further.",
+        limits=(1, 50),
+        advanced=True,
+    )
+
+
+def extrapolate(plane: Plane, options: AdaptiveOptions, tick: Tick) -> CorrectedPlane:
+    from napari_kspace.methods.ringing import links
+
+    grid = WorkingGrid.of(plane, options, _REFINEMENT)
+    # A plane's neighbours in a stack may be zoomed, and then it has to be too.
+    if options.zoom == 1 and _fades_out(grid):
+        return CorrectedPlane.unchanged(
+            plane,
+            "The signal fades out within the measured k-space, so there is no ringing to remove.",
+            chosen=grid.acquisition.chosen,
+        )
+    # The prior ignores shifts of the periodic image, so the loop runs with DC at index 0.
+    kspace: Array = np.fft.ifftshift(grid.kspace, PLANE)
+    unknown = np.fft.ifftshift(grid.unknown).astype(np.complex64)
+    inverse_laplacian = unknown / np.maximum(laplacian_spectrum(unknown.shape), 1e-6)
+    blur = _blur_spectrum(unknown.shape, grid.acquisition.matrix)
+    # The farther k-space is extended, the more steps the solver needs.
+    steps = round(np.clip(5 * max(np.divide(unknown.shape, grid.acquisition.matrix)) - 4.5, 3, 10))
+
+    def pull(weights: Array, image: Array) -> Array:
+        spectrum = scipy.fft.fft2(links.weighted_laplacian(image, weights), overwrite_x=True)
+        return np.asarray(np.multiply(spectrum, unknown, out=spectrum))
+
+    def response(weights: Array, samples: Array) -> Array:
+        return pull(weights, scipy.fft.ifft2(samples))
+
+    def report(done: int, step: int) -> None:
+        tick((done + step / steps) / options.rounds)
+
+    for done in range(options.rounds):
+        image = scipy.fft.ifft2(kspace)
+        weights = links.link_weights(*_precision(links.gradient_moments(image), blur))
+        kspace -= conjugate_gradients(
+            partial(response, weights),
+            pull(weights, image),
+            steps=steps,
+            precondition=partial(np.multiply, inverse_laplacian),
+            on_step=partial(report, done),
+        )
+    return grid.corrected(np.fft.fftshift(kspace, PLANE))
+
+
+def _precision(moments: FloatArray, blur: Array) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Invert S, given and returned as its (down, across, mixed) entries."""
+    moments /= moments[:2].mean() or 1
+    down, across, mixed = (
+        scipy.fft.irfft2(scipy.fft.rfft2(moment) * blur, moment.shape, overwrite_x=True)
+        for moment in moments
+    )
+    floor = down + across
+    noise = float(np.median(floor[::4, ::4])) / 2
+    floor *= _LOCAL_FLOOR / 2
+    floor += _GLOBAL_FLOOR + _NOISE_FLOOR * noise
+    down += floor
+    across += floor
+    determinant = down * across - mixed**2
+    return across / determinant, down / determinant, -mixed / determinant
+
+
+def _blur_spectrum(shape: Shape, matrix: Shape) -> Array:
+    def gaussian(width: float, size: int, extent: int) -> Array:
+        # Sampled in the image, so that it stays positive however narrow it is.
+        kernel = np.exp(-0.5 * (np.fft.fftfreq(size) * extent / width) ** 2)
+        return np.fft.fft(kernel / kernel.sum()).real
+
+    blur = np.zeros((shape[0], shape[1] // 2 + 1), np.float32)
+    for width, weight in _NEIGHBOURHOODS:
+        rows, columns = map(partial(gaussian, width), shape, matrix)
+        blur += np.outer(weight * rows, columns[: blur.shape[1]])
+    return blur
+
+
+def _fades_out(grid: WorkingGrid) -> bool:
+    """Whether the measured samples next to the unknown ones are all but zero."""
+    power = np.square(np.abs(grid.kspace)).sum(axis=0)
+    beside = grid.unknown
+    for axis in (0, 0, 1, 1):
+        beside = beside | np.roll(beside, 1, axis) | np.roll(beside, -1, axis)
+    return bool(power[beside].sum() <= _NEGLIGIBLE * power.sum())
+
+
+METHOD = Method(
+    name="adaptive",
+    summary="Extrapolates k-space along the image's own edges, and leaves texture alone.",
+    options=AdaptiveOptions,
+    correct=extrapolate,
+)

@@ -1,0 +1,160 @@
+"""Gradient descent on equation 15 of Lee (1998), as compiled loops.
+
+The periodic image gets a border and is laid flat. Each difference is then a few fixed offsets, and
+each loop one contiguous pass. This module imports numba, so import it only where it is used.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, FloatArray
+from napari_kspace.methods.ringing.cliques import Clique
+from napari_kspace.methods.ringing.compiled import kernel
+
+_BORDER = 2
+_TAPS = 4
+
+
+class Descent:
+    """Lowers ``|f - g|^2 / 2 + weight * prior(f)``, where g is the observed image."""
+
+    def __init__(
+        self, observed: Array, start: Array, cliques: Sequence[Clique], weight: float
+    ) -> None:
+        self._shape = (observed.shape[0] + 2 * _BORDER, observed.shape[1] + 2 * _BORDER)
+        self._observed, self._image = (
+            np.pad(np.asarray(a, np.float32), _BORDER, "wrap").ravel() for a in (observed, start)
+        )
+        differences = [difference for clique in cliques for difference in clique.differences]
+        self._offsets = np.zeros((len(differences), _TAPS), np.int64)
+        self._taps = np.zeros((len(differences), _TAPS), np.float32)
+        for row, difference in enumerate(differences):
+            for column, ((down, across), tap) in enumerate(difference.items()):
+                self._offsets[row, column] = down * self._shape[1] + across
+                self._taps[row, column] = tap
+        self._ends = np.cumsum([0, *(len(clique.differences) for clique in cliques)])
+        self._alphas = np.array([clique.alpha for clique in cliques], np.float32)
+        self._forces = np.zeros((len(differences), self._image.size), np.float32)
+        self._intact = np.zeros((len(cliques), self._image.size), np.float32)
+        self._weight = weight
+        stiffness = float(np.square(np.abs(self._taps).sum(axis=1)).sum())
+        self.step_size = 1.8 / (1 + 2 * weight * stiffness)
+        """The paper's gamma, just below the size at which the descent would diverge."""
+
+    @property
+    def image(self) -> FloatArray:
+        return self._inside(self._image)
+
+    @property
+    def lines(self) -> FloatArray:
+        """The line processes z of the last step, as (clique, phase, read)."""
+        return 1 - self._inside(self._intact)
+
+    def advance(self, sharpness: float, steps: int) -> None:
+        """Take steps at one temperature. `sharpness` is beta times lambda."""
+        _descend(
+            self._image.reshape(self._shape),
+            self._observed,
+            self._offsets,
+            self._taps,
+            self._ends,
+            self._alphas,
+            self._forces,
+            self._intact,
+            np.array([sharpness, self.step_size, 2 * self._weight], np.float32),
+            steps,
+        )
+
+    def _inside(self, flat: FloatArray) -> FloatArray:
+        planes = flat.reshape(*flat.shape[:-1], *self._shape)
+        return planes[..., _BORDER:-_BORDER, _BORDER:-_BORDER].copy()
+
+
+@kernel
+def _descend(
+    plane: Array,
+    observed: Array,
+    offsets: Array,
+    taps: Array,
+    ends: Array,
+    alphas: Array,
+    forces: Array,
+    intact: Array,
+    settings: Array,
+    steps: int,
+) -> None:
+    sharpness, step_size, pull = settings[0], settings[1], settings[2]
+    image, margin = plane.reshape(plane.size), plane.shape[1] + 1
+    for _ in range(steps):
+        for clique in range(len(alphas)):
+            first, end = ends[clique], ends[clique + 1]
+            for n in range(first, end):
+                _difference(image, offsets[n], taps[n], margin, forces[n])
+            _break_links(forces[first:end], alphas[clique], sharpness, intact[clique])
+        for i in range(len(image)):
+            image[i] -= step_size * (image[i] - observed[i])
+        for n in range(len(forces)):
+            _push_back(forces[n], offsets[n], taps[n], margin, step_size * pull, image)
+        _wrap(plane)
+
+
+@kernel
+def _difference(image: Array, offsets: Array, taps: Array, margin: int, out: Array) -> None:
+    a, b = image[margin + offsets[0] :], image[margin + offsets[1] :]
+    c, d = image[margin + offsets[2] :], image[margin + offsets[3] :]
+    p, q, r, s, inner = taps[0], taps[1], taps[2], taps[3], out[margin:]
+    for i in range(len(image) - 2 * margin):
+        inner[i] = p * a[i] + q * b[i] + r * c[i] + s * d[i]
+
+
+@kernel
+def _push_back(
+    force: Array, offsets: Array, taps: Array, margin: int, size: float, image: Array
+) -> None:
+    """Subtract the adjoint of `_difference`."""
+    a, b = force[margin - offsets[0] :], force[margin - offsets[1] :]
+    c, d = force[margin - offsets[2] :], force[margin - offsets[3] :]
+    p, q, r, s, inner = taps[0], taps[1], taps[2], taps[3], image[margin:]
+    for i in range(len(image) - 2 * margin):
+        inner[i] -= size * (p * a[i] + q * b[i] + r * c[i] + s * d[i])
+
+
+@kernel
+def _break_links(forces: Array, alpha: float, sharpness: float, intact: Array) -> None:
+    """Multiply one clique's differences by 1 - z, of equation 14."""
+    if len(forces) == 1:
+        force = forces[0]
+        for i in range(len(intact)):
+            intact[i] = _one_less_z(sharpness * (force[i] * force[i] - alpha))
+            force[i] *= intact[i]
+        return
+    a, b, c = forces[0], forces[1], forces[2]
+    for i in range(len(intact)):
+        intact[i] = _one_less_z(sharpness * (a[i] * a[i] + b[i] * b[i] + c[i] * c[i] - alpha))
+    for i in range(len(intact)):
+        a[i], b[i], c[i] = a[i] * intact[i], b[i] * intact[i], c[i] * intact[i]
+
+
+@kernel
+def _one_less_z(x: float) -> float:
+    """Return 1 / (1 + exp(x)) to within 1e-5. The library's exp would not be vectorised."""
+    one = np.float32(1)
+    y = min(max(x, np.float32(-20)), np.float32(20)) * np.float32(1 / 16)
+    power = one + y * (one + y * (np.float32(1 / 2) + y * (np.float32(1 / 6) + y / np.float32(24))))
+    for _ in range(4):
+        power *= power
+    return one / (one + power)
+
+
+@kernel
+def _wrap(plane: Array) -> None:
+    rows, columns = plane.shape[0] - 2 * _BORDER, plane.shape[1] - 2 * _BORDER
+    for n in range(_BORDER):
+        for j in range(plane.shape[1]):
+            plane[_BORDER - 1 - n, j] = plane[_BORDER - 1 - n + rows, j]
+            plane[_BORDER + rows + n, j] = plane[_BORDER + n, j]
+    for n in range(_BORDER):
+        for i in range(plane.shape[0]):
+            plane[i, _BORDER - 1 - n] = plane[i, _BORDER - 1 - n + columns]
+            plane[i, _BORDER + columns + n] = plane[i, _BORDER + n]

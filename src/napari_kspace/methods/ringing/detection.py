@@ -1,0 +1,66 @@
+"""Evidence of truncation: a measured extent smaller than the grid, or plain ringing."""
+
+import itertools
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, shape_text
+from napari_kspace.core.fourier import to_image
+from napari_kspace.core.method import Plane, Tick
+from napari_kspace.core.sampling import SamplingPattern
+from napari_kspace.methods.ringing.acquisition import is_one_sided, matrix_of
+
+# An accelerated scan can lack a few outer lines without being truncated.
+_LEAST_PADDING, _LEAST_MISSING_LINES = 1.1, 4
+# On the plane's scale, where bright tissue is 1.
+_STRONG_EDGE = 0.25
+# Ripple is this many swings in a row, each the other way, and each within these shares of its edge.
+_SWINGS, _LEAST_SWING, _MOST_SWING = 6, 0.01, 0.4
+_FEWEST_EDGES = 30
+_PLAIN_SHARE = 0.3
+
+
+def detect(plane: Plane, tick: Tick) -> str | None:
+    """Describe the zero padding, or else the ripple beside the edges, if there is any."""
+    grid, matrix = plane.mask.shape, matrix_of(plane)
+    pattern = SamplingPattern.of(plane.mask)
+    if any(
+        size >= max(_LEAST_PADDING * extent, extent + _LEAST_MISSING_LINES)
+        for size, extent in zip(grid, matrix, strict=True)
+    ):
+        if matrix != pattern.extent:
+            return (
+                f"The spectrum drops in one step beyond {shape_text(matrix)} samples, so the image "
+                f"was interpolated to its {shape_text(grid)} pixels."
+            )
+        return (
+            f"The measured samples end at {shape_text(matrix)} on a grid of {shape_text(grid)}. "
+            "The rest is zero padding, so edges ring."
+        )
+    if pattern.is_undersampled or is_one_sided(pattern):
+        return None
+    tick(0.5)
+    images = to_image(plane.kspace)
+    edges, ringing = np.add(_count_edges(images), _count_edges(images.swapaxes(1, 2)))
+    if edges < _FEWEST_EDGES or ringing < _PLAIN_SHARE * edges:
+        return None
+    return (
+        f"Beside {100 * ringing / edges:.0f} % of the strong edges, the image swings up and down "
+        f"from pixel to pixel at least {_SWINGS} times in a row."
+    )
+
+
+def _count_edges(images: Array) -> tuple[int, int]:
+    """Count the strong edges that the rows of coil images cross, and those with ripple beside."""
+    steps = np.roll(images, -1, axis=2) - images
+    power = np.square(np.abs(steps)).sum(axis=0)
+    is_peak = (power >= np.roll(power, 1, axis=1)) & (power > np.roll(power, -1, axis=1))
+    rows, columns = (at[:, np.newaxis] for at in np.nonzero(is_peak & (power > _STRONG_EDGE**2)))
+    directions = steps[:, rows, columns].conj() / power[rows, columns]
+    rings = np.zeros(len(rows), bool)
+    for side, start in itertools.product((-1, 1), (1, 2)):
+        at = (columns + side * (start + np.arange(_SWINGS))) % images.shape[2]
+        # Ringing overshoots first, so the step after the edge goes against it.
+        swings = (steps[:, rows, at] * directions).real.sum(axis=0) * -((-1) ** np.arange(_SWINGS))
+        rings |= ((swings > _LEAST_SWING) & (swings < _MOST_SWING)).all(axis=1)
+    return len(rows), int(rings.sum())

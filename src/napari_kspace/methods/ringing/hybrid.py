@@ -1,0 +1,39 @@
+"""The hybrid prior (Lee 1998, equation 9): a membrane along the ringing, and a plate across it."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from napari_kspace.core.method import Method
+from napari_kspace.core.options import option
+from napari_kspace.methods.ringing.annealing import PriorOptions, Setting, restore
+from napari_kspace.methods.ringing.cliques import FIRST, SECOND, Clique
+
+
+@dataclass(frozen=True, kw_only=True)
+class HybridOptions(PriorOptions):
+    """The options of ``hybrid``."""
+
+    plate_alpha: float | None = option(
+        None,
+        "As alpha, across the ringing, where the prior is a plate.",
+        unit="sigma squared",
+        limits=(1e-6, 1e9),
+        advanced=True,
+    )
+
+
+def prior(setting: Setting, options: HybridOptions) -> list[Clique]:
+    ringing, *others = setting.axes
+    plate_alpha = setting.alpha(options.plate_alpha, setting.second_alpha)
+    return [
+        Clique((FIRST[ringing],), setting.alpha(options.alpha, setting.first_alpha)),
+        *(Clique((SECOND[axis],), plate_alpha) for axis in others),
+    ]
+
+
+METHOD = Method(
+    name="hybrid",
+    summary="Flattens ripple along the phase axis, and keeps ramps along the readout (Lee 1998).",
+    options=HybridOptions,
+    correct=partial(restore, prior),
+)

@@ -1,0 +1,20 @@
+"""The weak membrane (Lee 1998, equation 4): the image is flat between its edges."""
+
+from functools import partial
+
+from napari_kspace.core.method import Method
+from napari_kspace.methods.ringing.annealing import PriorOptions, Setting, restore
+from napari_kspace.methods.ringing.cliques import FIRST, Clique
+
+
+def prior(setting: Setting, options: PriorOptions) -> list[Clique]:
+    alpha = setting.alpha(options.alpha, setting.first_alpha)
+    return [Clique((FIRST[axis],), alpha) for axis in setting.axes]
+
+
+METHOD = Method(
+    name="membrane",
+    summary="Smooths ripple and noise into flat regions between edges (Lee 1998).",
+    options=PriorOptions,
+    correct=partial(restore, prior),
+)

@@ -1,0 +1,20 @@
+"""The weak plate (Lee 1998, equation 5): the image is a ramp between its edges and creases."""
+
+from functools import partial
+
+from napari_kspace.core.method import Method
+from napari_kspace.methods.ringing.annealing import PriorOptions, Setting, restore
+from napari_kspace.methods.ringing.cliques import CROSS, SECOND, Clique
+
+
+def prior(setting: Setting, options: PriorOptions) -> list[Clique]:
+    differences = (*SECOND, CROSS) if len(setting.axes) == 2 else (SECOND[setting.axes[0]],)
+    return [Clique(differences, setting.alpha(options.alpha, setting.second_alpha))]
+
+
+METHOD = Method(
+    name="plate",
+    summary="Smooths ripple and noise into ramps between edges (Lee 1998).",
+    options=PriorOptions,
+    correct=partial(restore, prior),
+)
