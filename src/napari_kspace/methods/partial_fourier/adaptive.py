@@ -1,0 +1,79 @@
+"""The default: a soft phase constraint that validates itself on measured lines."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.coils.compression import compression
+from napari_kspace.core.coils.whitening import mix, whitening
+from napari_kspace.core.fourier import to_image, to_kspace
+from napari_kspace.core.method import Tick
+from napari_kspace.core.noise import noise_level
+from napari_kspace.core.options import option
+from napari_kspace.methods.partial_fourier.echo import centred_on_peak, decay, power
+from napari_kspace.methods.partial_fourier.estimate import estimate, low_pass
+from napari_kspace.methods.partial_fourier.filling import Filling, PartialPlane, filling_method
+from napari_kspace.methods.partial_fourier.validation import validate
+
+_VALIDATION_SHARE = 0.35
+_LOW_WEIGHT = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveOptions:
+    """The options of `adaptive`."""
+
+    rounds: int = option(
+        3, "How often the local variances are learnt anew.", limits=(1, 20), advanced=True
+    )
+    virtual_coils: int = option(
+        8,
+        "The most combinations of coils that are filled. More take longer.",
+        limits=(1, 128),
+        advanced=True,
+    )
+
+
+def _coil_mixing(plane: PartialPlane, count: int) -> tuple[Array, Array]:
+    """Return the matrices to virtual coils with white noise, and back."""
+    known = plane.noise_covariance
+    white = np.eye(len(plane.kspace)) if known is None else whitening(known)
+    strongest = compression(mix(white, plane.kspace), count)
+    return strongest @ white, np.linalg.inv(white) @ strongest.conj().T
+
+
+def _fill(given: PartialPlane, options: AdaptiveOptions, tick: Tick) -> Filling:
+    forward, back = _coil_mixing(given, options.virtual_coils)
+    plane, peak = centred_on_peak(replace(given, kspace=mix(forward, given.kspace)))
+    total_noise = noise_level(mix(forward, given.kspace), ~given.missing) ** 2
+    slopes, noise = decay(plane, total_noise), total_noise / len(plane.kspace)
+
+    def predict(part: PartialPlane, start: float = 0, end: float = _VALIDATION_SHARE) -> Array:
+        return estimate(
+            part, slopes, noise, options.rounds, lambda done: tick(start + done * (end - start))
+        )
+
+    verdict = validate(plane, predict)
+    detail = to_image(predict(plane, _VALIDATION_SHARE, 1))
+    energy = power(detail)
+    weight = float((verdict.weights * energy).sum() / (energy.sum() + 1e-30))
+    filled, centre = (
+        mix(back, np.roll(kspace, peak, (-2, -1)))
+        for kspace in (to_kspace(detail * verdict.weights), low_pass(plane))
+    )
+    doubt = "Hidden lines were predicted poorly, so the result stays close to zero filling."
+    return Filling(
+        given.merged(filled),
+        centre,
+        metrics={"weight": weight, "explained": verdict.explained, "echo_offset": peak},
+        notes=(doubt,) if weight < _LOW_WEIGHT else (),
+    )
+
+
+METHOD = filling_method(
+    "adaptive",
+    "Fills as much as a test on hidden measured lines supports. Needs no tuning.",
+    AdaptiveOptions,
+    _fill,
+)

@@ -1,0 +1,67 @@
+"""Where the echo peaks, and how its strength drifts across k-space."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, FloatArray
+from napari_kspace.core.fourier import frequencies, resize_centred
+from napari_kspace.methods.partial_fourier.filling import PartialPlane
+from napari_kspace.methods.partial_fourier.sides import mirrored
+
+_LARGEST_LOG_GAIN = 1.5
+
+
+def power(kspace: Array) -> FloatArray:
+    return np.asarray(np.square(np.abs(kspace)).sum(axis=0))
+
+
+def centred_on_peak(plane: PartialPlane) -> tuple[PartialPlane, tuple[int, int]]:
+    """Roll the echo's peak to the centre. Returns the roll that undoes this too."""
+    reach = [size // 8 for size in plane.missing.shape]
+    for cut in plane.cuts:
+        reach[cut.axis] = min(reach[cut.axis], cut.fractional // 2, cut.missing // 2)
+    near = power(resize_centred(plane.kspace, tuple(2 * side + 1 for side in reach)))
+    smooth = scipy.ndimage.gaussian_filter(near, 1.5, mode="constant")
+    row, column = np.subtract(np.unravel_index(smooth.argmax(), near.shape), reach).tolist()
+    kspace, missing = (np.roll(a, (-row, -column), (-2, -1)) for a in (plane.kspace, plane.missing))
+    cuts = tuple(
+        replace(cut, fractional=cut.fractional - cut.sign * (row, column)[cut.axis])
+        for cut in plane.cuts
+    )
+    return replace(plane, kspace=kspace, missing=missing, cuts=cuts), (row, column)
+
+
+def decay(plane: PartialPlane, noise: float) -> tuple[float, ...]:
+    """Return, for each cut, the change of log amplitude per line toward its missing side.
+
+    Relaxation during an echo train or a readout makes one side weaker than its mirror. `noise`
+    is the variance of a sample, summed over coils.
+    """
+    shape = plane.missing.shape
+    reach = [(size - 1) // 2 for size in shape]
+    for cut in plane.cuts:
+        reach[cut.axis] = min(reach[cut.axis], cut.fractional)
+    block = power(resize_centred(plane.kspace, tuple(2 * side + 1 for side in reach)))
+    here = np.maximum(scipy.ndimage.uniform_filter(block, 5), 1e-20)
+    there = mirrored(here)
+    rows, columns = np.meshgrid(*map(frequencies, block.shape), indexing="ij")
+    radius = np.hypot(rows / shape[0], columns / shape[1]) + 1 / max(shape)
+    inner = min(reach[cut.axis] / shape[cut.axis] for cut in plane.cuts) / 3
+    weights = np.maximum(1 - 2 * noise / (here + there), 0) ** 2 * (radius > inner)
+    # The last two terms absorb a peak that lies between samples.
+    terms = np.stack([rows, columns, rows / radius**2, columns / radius**2]) * weights
+    terms, ratio = terms.reshape(4, -1), (np.log(here / there) / 4 * weights).ravel()
+    slopes = np.linalg.lstsq(terms @ terms.T, terms @ ratio)[0][:2]
+    toward = (cut.sign * float(slopes[cut.axis]) for cut in plane.cuts)
+    # Too strong a fill does harm and too weak a one does not, so growth is half believed.
+    return tuple(min(slope, slope / 2) for slope in toward)
+
+
+def envelope(plane: PartialPlane, slopes: tuple[float, ...]) -> FloatArray:
+    """Return the amplitude that `decay` implies, held constant far from where it was fitted."""
+    exponent = np.zeros(plane.missing.shape, np.float32)
+    for cut, slope in zip(plane.cuts, slopes, strict=True):
+        exponent += slope * cut.depth(exponent.shape).clip(-2 * cut.fractional, 2 * cut.fractional)
+    return np.exp(exponent.clip(-_LARGEST_LOG_GAIN, _LARGEST_LOG_GAIN))

@@ -1,0 +1,92 @@
+"""The default method's estimate of the missing side, before it is validated."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array, ComplexArray
+from napari_kspace.core.fourier import PLANE, frequencies
+from napari_kspace.core.method import Tick
+from napari_kspace.methods.partial_fourier import prior
+from napari_kspace.methods.partial_fourier.echo import envelope, power
+from napari_kspace.methods.partial_fourier.filling import PartialPlane
+from napari_kspace.methods.partial_fourier.prior import likeliest
+from napari_kspace.methods.partial_fourier.sides import mirrored
+from napari_kspace.methods.partial_fourier.smoothing import gaussian, smoothed
+
+# Shares of the noise that the two Wiener gains subtract. They act on the same samples.
+_NOISE_IN_KSPACE = 0.4
+_NOISE_IN_IMAGE = 0.8
+
+
+def low_pass(plane: PartialPlane) -> ComplexArray:
+    """Keep the centre of k-space, out to about the end of the short side."""
+    shape = plane.missing.shape
+    shares = {cut.axis: 1.2 * (cut.fractional + 1) / shape[cut.axis] for cut in plane.cuts}
+    rows, columns = (
+        (frequencies(shape[axis]) / shape[axis] / shares.get(axis, max(shares.values())))
+        for axis in PLANE
+    )
+    radius = np.hypot(rows[:, np.newaxis], columns, dtype=np.float32)
+    return np.asarray(plane.kspace * np.square(np.cos(np.pi / 2 * radius) * (radius < 1)))
+
+
+def estimate(
+    plane: PartialPlane, slopes: tuple[float, ...], noise: float, rounds: int, tick: Tick
+) -> ComplexArray:
+    """Return the missing samples of a plane that is centred on its echo, and zero elsewhere.
+
+    `slopes` come from `decay`, and `noise` is the variance of one coil's sample.
+    """
+    axes = tuple(cut.axis for cut in plane.cuts)
+    if axes == (-2,):
+        return estimate(_transposed(plane), slopes, noise, rounds, tick).swapaxes(-2, -1)
+    height, width = plane.missing.shape
+    across = np.hypot(frequencies(height)[:, np.newaxis] * width / height, frequencies(width))
+    source = mirrored(plane.missing) & ~plane.missing
+    kspace, missing, source, centre, drift, radius = (
+        np.ascontiguousarray(np.fft.ifftshift(array, PLANE))
+        for array in (
+            plane.kspace,
+            plane.missing,
+            source,
+            low_pass(plane),
+            envelope(plane, slopes),
+            across.astype(np.float32),
+        )
+    )
+    maps = scipy.fft.ifft2(centre, overwrite_x=True)
+    maps *= 1 / np.sqrt(power(maps) + np.float32(1e-30))
+    filled = likeliest(
+        kspace, missing, maps, (radius + 1) ** prior._POWER / drift, axes, rounds, tick
+    )
+    if noise:
+        in_kspace, in_image = _wiener_gains(kspace * source, source, maps, noise)
+        filled = scipy.fft.fft2(scipy.fft.ifft2(filled * in_kspace) * in_image) * missing
+    return np.asarray(np.fft.fftshift(filled, PLANE), np.complex64)
+
+
+def _wiener_gains(band: Array, source: Array, maps: Array, noise: float) -> tuple[Array, Array]:
+    """Return where the mirror of the missing side holds signal: in k-space, and in the image.
+
+    Noise has no symmetry, so mirroring it would only add error.
+    """
+    spectrum = scipy.fft.fft2((maps.conj() * scipy.fft.ifft2(band)).sum(axis=0)) * source
+    wide = gaussian(source.shape, 5)
+    share = np.maximum(smoothed(source.astype(np.float32), wide), 1e-3)
+    in_kspace = _gain(smoothed(np.abs(spectrum) ** 2, wide) / share, _NOISE_IN_KSPACE * noise)
+    passed = (in_kspace + 0.05) * source
+    detail = np.abs(scipy.fft.ifft2(spectrum * passed, norm="ortho")) ** 2
+    left = _NOISE_IN_IMAGE * noise * float(np.mean(passed**2))
+    at_mirror = np.roll(in_kspace[::-1, ::-1], 1, PLANE)
+    return at_mirror, _gain(smoothed(detail, gaussian(source.shape, 2)), left)
+
+
+def _gain(observed: Array, noise: float) -> Array:
+    return np.asarray(1 - noise / np.maximum(observed, noise + 1e-30))
+
+
+def _transposed(plane: PartialPlane) -> PartialPlane:
+    cuts = tuple(replace(cut, axis=-3 - cut.axis) for cut in plane.cuts)
+    return replace(plane, kspace=plane.kspace.swapaxes(-2, -1), missing=plane.missing.T, cuts=cuts)

@@ -1,0 +1,57 @@
+"""Homodyne detection (Noll, Nishimura and Macovski 1991)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_kspace.core.arrays import ComplexArray, FloatArray
+from napari_kspace.core.fourier import to_image, to_kspace
+from napari_kspace.core.method import Tick
+from napari_kspace.core.options import option
+from napari_kspace.methods.partial_fourier.filling import Filling, PartialPlane, filling_method
+from napari_kspace.methods.partial_fourier.phase import phase_factors, symmetric_centre
+from napari_kspace.methods.partial_fourier.sides import mirrored
+
+
+@dataclass(frozen=True, kw_only=True)
+class HomodyneOptions:
+    """The options of `homodyne`."""
+
+    transition: float = option(
+        0.5,
+        "How gradually the merging filter rises across the symmetric lines: 0 is a step, and 1 "
+        "a ramp.",
+        limits=(0, 1),
+    )
+    keep_measured: bool = option(
+        False, "Put the measured samples back, which restores the fine detail of the phase."
+    )
+
+
+def merging_filter(plane: PartialPlane, transition: float) -> FloatArray:
+    """Return weights that add up to 2 for each sample and its mirror, if either was measured."""
+    trust = np.asarray(~plane.missing, np.float32)
+    for cut in plane.cuts:
+        reach = cut.fractional + 1
+        trust *= np.clip((reach - cut.depth(trust.shape)) / max(2 * reach * transition, 1), 0, 1)
+    return np.asarray(2 * trust / np.maximum(trust + mirrored(trust), 1e-12), np.float32)
+
+
+def demodulated(kspace: ComplexArray, centre: ComplexArray) -> ComplexArray:
+    """Keep the part of each coil's image that is in phase with the image of `centre`."""
+    factors = phase_factors(centre)
+    return to_kspace((to_image(kspace) * factors.conj()).real * factors)
+
+
+def _fill(plane: PartialPlane, options: HomodyneOptions, tick: Tick) -> Filling:
+    centre = symmetric_centre(plane.kspace, plane.cuts)
+    kspace = demodulated(plane.kspace * merging_filter(plane, options.transition), centre)
+    return Filling(plane.merged(kspace) if options.keep_measured else kspace, centre)
+
+
+METHOD = filling_method(
+    "homodyne",
+    "The standard in one step. Sharp where the phase is smooth; it discards fine phase.",
+    HomodyneOptions,
+    _fill,
+)

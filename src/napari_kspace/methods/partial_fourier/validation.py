@@ -1,0 +1,68 @@
+"""The default method's test of itself, on measured lines that it hides."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_kspace.core.arrays import ComplexArray, FloatArray
+from napari_kspace.core.fourier import resize_centred, to_image
+from napari_kspace.methods.partial_fourier.echo import power
+from napari_kspace.methods.partial_fourier.filling import PartialPlane
+from napari_kspace.methods.partial_fourier.smoothing import gaussian, smoothed
+
+# The outermost lines are most like the missing ones, and hiding few keeps the phase estimate.
+_HIDDEN_SHARE = 0.22
+_LARGEST_WEIGHT = 1.2
+_NEIGHBOURHOOD_PIXELS = 6
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How well the hidden lines were predicted."""
+
+    weights: FloatArray
+    """(phase, read): what to multiply the image of the missing side by."""
+    explained: float
+    """The share of the hidden lines' energy that the prediction explains."""
+
+
+def validate(plane: PartialPlane, predict: Callable[[PartialPlane], ComplexArray]) -> Verdict:
+    """Hide the end of the short side, predict it, and regress the measurement on the prediction."""
+    trial, truth = _with_hidden_lines(plane)
+    hidden = trial.missing & ~resize_centred(plane.missing, trial.missing.shape)
+    measured, predicted = (
+        to_image(resize_centred(kspace * hidden, plane.missing.shape))
+        for kspace in (truth, predict(trial))
+    )
+    agreement, energy = (measured * predicted.conj()).sum(axis=0), power(predicted)
+    if energy.sum() <= 1e-20:
+        return Verdict(np.zeros_like(energy), 0.0)
+    overall = complex(agreement.sum() / energy.sum())
+
+    # Each neighbourhood has its own coefficient, drawn toward the overall one.
+    near, pull = gaussian(energy.shape, _NEIGHBOURHOOD_PIXELS), energy.mean()
+    local = (smoothed(agreement.real, near) + pull * overall.real) / (smoothed(energy, near) + pull)
+    # The missing lines lie further out, where a shortfall or a phase error will have grown.
+    weights = np.minimum(np.maximum(local, 0) ** 2, np.minimum((1 + local) / 2, _LARGEST_WEIGHT))
+    weights = np.maximum(weights, 0) * np.cos(min(_ANGLE * abs(np.angle(overall)), np.pi / 2))
+    explained = max(overall.real, 0) ** 2 * energy.sum() / (power(measured).sum() + 1e-30)
+    return Verdict(weights.astype(np.float32), float(explained))
+
+
+_ANGLE = 2
+
+
+def _with_hidden_lines(plane: PartialPlane) -> tuple[PartialPlane, ComplexArray]:
+    """Return the plane cut shorter, and its samples before that. Both are cropped, for speed."""
+    grid = list(plane.missing.shape)
+    for cut in plane.cuts:
+        grid[cut.axis] = min(grid[cut.axis], 16 * (cut.fractional // 5 + 1))
+    truth, missing = (resize_centred(a, tuple(grid)) for a in (plane.kspace, plane.missing))
+    cuts = tuple(
+        replace(cut, fractional=cut.fractional - max(1, round(_HIDDEN_SHARE * cut.fractional)))
+        for cut in plane.cuts
+    )
+    for cut in cuts:
+        missing = missing | (cut.depth(missing.shape) > cut.fractional)
+    return PartialPlane(truth * ~missing, missing, cuts), truth
