@@ -44,9 +44,7 @@ def test_rows_can_follow_the_acquisition(rng):
 def test_the_command_takes_a_csv_file(tmp_path):
     truth = head_kspace(coils=1)
     np.save(tmp_path / "in.npy", shifted(truth, *jerks(48))[0])
-    np.savetxt(
-        tmp_path / "t.csv", jerks(48)[::-1].T, delimiter=";", header="Read;Phase", comments=""
-    )
+    np.savetxt(tmp_path / "t.csv", jerks(48)[::-1].T, delimiter=";", header="Read;PE", comments="")
     paths = [tmp_path / "in.npy", "--trace", tmp_path / "t.csv", "-o", tmp_path / "out.npy"]
     flags = [
         "--method",

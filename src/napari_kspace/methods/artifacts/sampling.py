@@ -4,9 +4,10 @@ import numpy as np
 
 from napari_kspace.core.arrays import BoolArray
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.fourier import frequencies, resize_centred
+from napari_kspace.core.fourier import resize_centred
 from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.methods.artifacts.options import ArtifactOptions
+from napari_kspace.simulation.partial import partial_fourier_mask
 from napari_kspace.simulation.undersampling import undersampling_mask
 
 
@@ -19,7 +20,7 @@ def reduced_mask(mask: BoolArray, options: ArtifactOptions) -> BoolArray:
                 f"A truncation to {side} removes nothing from {max(extent)} samples. Lower it."
             )
         mask = mask & resize_centred(np.ones((side, side), bool), mask.shape)
-    lines, offsets = min(extent[0], side or extent[0]), frequencies(mask.shape[0])
-    first = lines - lines // 2 - round(options.partial_fourier * lines)
+    block = (min(extent[0], side or extent[0]), mask.shape[1])
+    one_sided = resize_centred(partial_fourier_mask(block, options.partial_fourier), mask.shape)
     lattice = undersampling_mask(mask.shape, options.acceleration, options.calibration_lines)
-    return np.asarray(mask & lattice & (offsets >= min(first, 0))[:, np.newaxis])
+    return np.asarray(mask & one_sided & lattice)

@@ -6,7 +6,7 @@ from napari_kspace.core.arrays import Array
 from napari_kspace.core.method import Tick
 from napari_kspace.methods.rigid.lines import Lines
 from napari_kspace.methods.rigid.regression import on_both_axes, regress
-from napari_kspace.methods.rigid.search import fit
+from napari_kspace.methods.rigid.search import fit, is_promising
 from napari_kspace.methods.rigid.sharpness import blur_of
 
 _COSINES = (4, 7, 12)
@@ -23,4 +23,6 @@ def fit_drift(lines: Lines, free: Array, price: float, tick: Tick) -> tuple[Arra
         shifts = regress(lines, free, courses, _RIDGE) @ courses
         trials.append((blur_of(lines, lines.undoing(shifts)) + 2 * count * price, shifts, courses))
     _, shifts, courses = min(trials, key=lambda trial: trial[0])
-    return fit(lines, shifts, on_both_axes(courses), tick), 2 * (len(courses) - 1)
+    if is_promising(lines, shifts, free):
+        shifts = fit(lines, shifts, on_both_axes(courses), tick)
+    return shifts, 2 * (len(courses) - 1)

@@ -21,7 +21,7 @@ _HANDICAP = 0.003
 _FREE_HANDICAP = 0.03
 _FINAL_STEPS = 60
 _MODELS = (("periodic", fit_periodic, 0.6), ("jerks", fit_jerks, 0.75), ("drift", fit_drift, 0.85))
-_STRONG_PHASE = 0.1  # of blur
+_STRONG_PHASE = 0.18  # of blur
 _TINY = 0.5  # pixels
 
 

@@ -7,15 +7,13 @@ from napari_kspace.core.arrays import Array
 from napari_kspace.core.method import Tick
 from napari_kspace.methods.rigid.lines import Lines
 from napari_kspace.methods.rigid.regression import on_both_axes
-from napari_kspace.methods.rigid.search import fit
+from napari_kspace.methods.rigid.search import fit, is_promising
 from napari_kspace.methods.rigid.segments import steady_shifts
 from napari_kspace.methods.rigid.sharpness import blur_and_pull, blur_of
 
 _MOVES = np.arange(-48, 49) / 4  # pixels
 _SPLITS = np.linspace(0.04, 0.96, 16)
 _ROUNDS = 2
-# Where there is this much blur and a first fit explains little of it, there are no jerks.
-_PLAIN_BLUR = 0.5
 _RIVALS = 4
 
 
@@ -28,8 +26,7 @@ def fit_jerks(lines: Lines, free: Array, price: float, tick: Tick) -> tuple[Arra
     shifts = np.empty_like(free)
     shifts[:, order] = steady_shifts(lines, free, order)
     shifts = _merge(lines, shifts, order, 3 * price, tick)
-    still, held, freest = (blur_of(lines, c) for c in (0 * free, lines.undoing(shifts), free))
-    if still - freest < _PLAIN_BLUR or still - held > 0.2 * (still - freest):
+    if is_promising(lines, shifts, free):
         shifts = _improve(lines, shifts, order, 3 * price, tick)
     return shifts, 3 * (len(_poses(shifts, order)) - 1)
 

@@ -7,7 +7,7 @@ from napari_kspace.core.arrays import Array
 from napari_kspace.core.method import Tick
 from napari_kspace.methods.rigid.lines import Lines
 from napari_kspace.methods.rigid.regression import on_both_axes, regress, wrapped
-from napari_kspace.methods.rigid.search import fit
+from napari_kspace.methods.rigid.search import fit, is_promising
 from napari_kspace.methods.rigid.sharpness import blur_of
 
 _HARMONICS = (1, 4)
@@ -29,6 +29,8 @@ def fit_periodic(lines: Lines, free: Array, price: float, tick: Tick) -> tuple[A
         cost = blur_of(lines, lines.undoing(weights @ waves)) + price * count
         trials.append((cost, weights @ waves, waves, detuning, count))
     _, shifts, waves, detuning, count = min(trials, key=lambda trial: trial[0])
+    if not is_promising(lines, shifts, free):
+        return shifts, count
     shapes = on_both_axes(waves)
     return fit(lines, shifts, np.concatenate([shapes, detuning[np.newaxis]]), tick), count
 

@@ -9,7 +9,7 @@ import scipy
 from napari_kspace.core.arrays import Array
 from napari_kspace.core.method import Tick
 from napari_kspace.methods.rigid.lines import Lines
-from napari_kspace.methods.rigid.sharpness import blur, blur_and_pull, stiffness
+from napari_kspace.methods.rigid.sharpness import blur, blur_and_pull, blur_of, stiffness
 
 _FIRST_REACH = 3
 _GROWTH = 1.5
@@ -24,6 +24,7 @@ _ROUGHNESS = 1e-4
 _SMALL_SHIFT = 0.1
 # A shift hardly turns the central lines, and blur hardly sees them if the object fills the image.
 _ANCHOR = 0.01
+_PLAIN_BLUR = 0.5
 
 Cost = Callable[[Array], tuple[float, Array]]
 
@@ -75,6 +76,12 @@ def relax(lines: Lines, start: Array, steps: int, tick: Tick, shifts: bool = Tru
         return value, (slope * scale).ravel()
 
     return np.asarray(start + _descend(cost, start.size, steps).reshape(start.shape) * scale)
+
+
+def is_promising(lines: Lines, shifts: Array, free: Array) -> bool:
+    """Whether a first fit is worth refining: not if it explains little of a plain blur."""
+    still, fitted, freest = (blur_of(lines, c) for c in (0 * free, lines.undoing(shifts), free))
+    return still - freest < _PLAIN_BLUR or still - fitted > 0.2 * (still - freest)
 
 
 def fit(lines: Lines, start: Array, shapes: Array, tick: Tick) -> Array:
