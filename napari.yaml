@@ -6,12 +6,39 @@ contributions:
     - id: napari-kspace.read
       title: Open an MRI scan
       python_name: napari_kspace.plugin.reader:get_reader
+    - id: napari-kspace.write
+      title: Save an MRI scan
+      python_name: napari_kspace.plugin.writer:write_layer
+    - id: napari-kspace.correct
+      title: Correct
+      python_name: napari_kspace.plugin.widgets.correct:CorrectWidget
     - id: napari-kspace.inspect
       title: Inspect
       python_name: napari_kspace.plugin.widgets.inspection:InspectWidget
     - id: napari-kspace.ringing
       title: Ringing
       python_name: napari_kspace.plugin.widgets.ringing:RingingWidget
+    - id: napari-kspace.outline
+      title: Outline
+      python_name: napari_kspace.plugin.widgets.outline:OutlineWidget
+    - id: napari-kspace.ghosts
+      title: Motion ghosts
+      python_name: napari_kspace.plugin.widgets.ghosts:GhostsWidget
+    - id: napari-kspace.rigid
+      title: Rigid motion
+      python_name: napari_kspace.plugin.widgets.rigid:RigidWidget
+    - id: napari-kspace.sense
+      title: SENSE
+      python_name: napari_kspace.plugin.widgets.sense:SenseWidget
+    - id: napari-kspace.partial_fourier
+      title: Partial Fourier
+      python_name: napari_kspace.plugin.widgets.partial_fourier:PartialFourierWidget
+    - id: napari-kspace.compare
+      title: Compare
+      python_name: napari_kspace.plugin.widgets.compare:CompareWidget
+    - id: napari-kspace.simulate
+      title: Simulate
+      python_name: napari_kspace.plugin.widgets.simulate:SimulateWidget
     - id: napari-kspace.sample_shepp_logan
       title: Load the Shepp-Logan phantom
       python_name: napari_kspace.plugin.samples.ringing:shepp_logan
@@ -21,10 +48,59 @@ contributions:
     - id: napari-kspace.sample_abdomen
       title: Load the abdomen phantom
       python_name: napari_kspace.plugin.samples.ringing:abdomen
+    - id: napari-kspace.sample_ghosts_gaussian_low_pass
+      title: Motion ghosts, Gaussian low-pass
+      python_name: napari_kspace.plugin.samples.ghosts:gaussian_low_pass
+    - id: napari-kspace.sample_ghosts_butterworth_low_pass
+      title: Motion ghosts, Butterworth low-pass
+      python_name: napari_kspace.plugin.samples.ghosts:butterworth_low_pass
+    - id: napari-kspace.sample_ghosts_radial_band_reject
+      title: Motion ghosts, radial band-reject
+      python_name: napari_kspace.plugin.samples.ghosts:radial_band_reject
+    - id: napari-kspace.sample_ghosts_belt_band_reject
+      title: Motion ghosts, belt band-reject
+      python_name: napari_kspace.plugin.samples.ghosts:belt_band_reject
+    - id: napari-kspace.sample_ghosts_gaussian_high_pass
+      title: Motion ghosts, Gaussian high-pass
+      python_name: napari_kspace.plugin.samples.ghosts:gaussian_high_pass
+    - id: napari-kspace.sample_ghosts_butterworth_high_pass
+      title: Motion ghosts, Butterworth high-pass
+      python_name: napari_kspace.plugin.samples.ghosts:butterworth_high_pass
+    - id: napari-kspace.sample_ghosts_radial_band_pass
+      title: Motion ghosts, radial band-pass
+      python_name: napari_kspace.plugin.samples.ghosts:radial_band_pass
+    - id: napari-kspace.sample_ghosts_belt_band_pass
+      title: Motion ghosts, belt band-pass
+      python_name: napari_kspace.plugin.samples.ghosts:belt_band_pass
+    - id: napari-kspace.sample_ghosts_through_plane
+      title: Motion ghosts, through-plane
+      python_name: napari_kspace.plugin.samples.ghosts:through_plane
+    - id: napari-kspace.sample_rigid_jerks
+      title: Rigid motion, jerks
+      python_name: napari_kspace.plugin.samples.rigid:jerks
+    - id: napari-kspace.sample_accelerated
+      title: Accelerated 3 times, 8 coils
+      python_name: napari_kspace.plugin.samples.sense:accelerated
+    - id: napari-kspace.sample_veins
+      title: Partial Fourier, veins with sharp phase
+      python_name: napari_kspace.plugin.samples.partial_fourier:veins
+    - id: napari-kspace.sample_vessels
+      title: Partial Fourier, angiogram
+      python_name: napari_kspace.plugin.samples.partial_fourier:vessels
   readers:
     - command: napari-kspace.read
-      filename_patterns: ["*.npy", "*.npz", "*.mat", "*.cfl", "*.hdr", "*.h5", "*.hdf5"]
-      accepts_directories: false
+      filename_patterns: [
+        "*.h5", "*.hdf5", "*.mrd", "*.dat", "*fid", "*acqp", "*method", "*.job0", "*.dcm", "*.ima",
+        "*.nii", "*.nii.gz", "*.npy", "*.npz", "*.mat", "*.cfl", "*.hdr",
+        # Not read, but named with a converter.
+        "*.7", "*.lab", "*.sin",
+      ]
+      accepts_directories: true
+  writers:
+    - command: napari-kspace.write
+      display_name: MRI scan
+      layer_types: [image]
+      filename_extensions: [.kspace.h5, .nii.gz, .nii, .dcm, .tif, .tiff, .mat, .cfl, .npy]
   sample_data:
     - command: napari-kspace.sample_shepp_logan
       key: shepp-logan
@@ -35,11 +111,66 @@ contributions:
     - command: napari-kspace.sample_abdomen
       key: abdomen
       display_name: Abdomen phantom with ringing, 8 coils and noise
+    - command: napari-kspace.sample_ghosts_gaussian_low_pass
+      key: ghosts-gaussian-low-pass
+      display_name: Motion ghosts, Gaussian low-pass
+    - command: napari-kspace.sample_ghosts_butterworth_low_pass
+      key: ghosts-butterworth-low-pass
+      display_name: Motion ghosts, Butterworth low-pass
+    - command: napari-kspace.sample_ghosts_radial_band_reject
+      key: ghosts-radial-band-reject
+      display_name: Motion ghosts, radial band-reject
+    - command: napari-kspace.sample_ghosts_belt_band_reject
+      key: ghosts-belt-band-reject
+      display_name: Motion ghosts, belt band-reject
+    - command: napari-kspace.sample_ghosts_gaussian_high_pass
+      key: ghosts-gaussian-high-pass
+      display_name: Motion ghosts, Gaussian high-pass
+    - command: napari-kspace.sample_ghosts_butterworth_high_pass
+      key: ghosts-butterworth-high-pass
+      display_name: Motion ghosts, Butterworth high-pass
+    - command: napari-kspace.sample_ghosts_radial_band_pass
+      key: ghosts-radial-band-pass
+      display_name: Motion ghosts, radial band-pass
+    - command: napari-kspace.sample_ghosts_belt_band_pass
+      key: ghosts-belt-band-pass
+      display_name: Motion ghosts, belt band-pass
+    - command: napari-kspace.sample_ghosts_through_plane
+      key: ghosts-through-plane
+      display_name: Motion ghosts, through-plane
+    - command: napari-kspace.sample_rigid_jerks
+      key: rigid-jerks
+      display_name: Rigid motion, jerks
+    - command: napari-kspace.sample_accelerated
+      key: accelerated
+      display_name: Accelerated 3 times, 8 coils
+    - command: napari-kspace.sample_veins
+      key: veins
+      display_name: Partial Fourier, veins with sharp phase
+    - command: napari-kspace.sample_vessels
+      key: vessels
+      display_name: Partial Fourier, angiogram
   widgets:
+    - command: napari-kspace.correct
+      display_name: Correct
     - command: napari-kspace.inspect
       display_name: Inspect
     - command: napari-kspace.ringing
       display_name: Ringing
+    - command: napari-kspace.outline
+      display_name: Outline
+    - command: napari-kspace.ghosts
+      display_name: Motion ghosts
+    - command: napari-kspace.rigid
+      display_name: Rigid motion
+    - command: napari-kspace.sense
+      display_name: SENSE
+    - command: napari-kspace.partial_fourier
+      display_name: Partial Fourier
+    - command: napari-kspace.compare
+      display_name: Compare
+    - command: napari-kspace.simulate
+      display_name: Simulate
   submenus:
     - id: kspace_menu
       label: MRI k-space
@@ -47,5 +178,13 @@ contributions:
     napari/layers/filter:
       - submenu: kspace_menu
     kspace_menu:
+      - command: napari-kspace.correct
       - command: napari-kspace.inspect
       - command: napari-kspace.ringing
+      - command: napari-kspace.outline
+      - command: napari-kspace.ghosts
+      - command: napari-kspace.rigid
+      - command: napari-kspace.sense
+      - command: napari-kspace.partial_fourier
+      - command: napari-kspace.compare
+      - command: napari-kspace.simulate

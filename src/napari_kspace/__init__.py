@@ -7,9 +7,14 @@ from napari_kspace.core.errors import CancelledError, KspaceError
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
 from napari_kspace.core.version import VERSION
-from napari_kspace.io.reading import read
+from napari_kspace.io.reading import read, read_result
 from napari_kspace.io.writing import write
+from napari_kspace.methods.artifacts import simulate
+from napari_kspace.methods.ghosts import deghost
+from napari_kspace.methods.partial_fourier import partial_fourier, susceptibility_weighted
+from napari_kspace.methods.rigid import refocus
 from napari_kspace.methods.ringing import unring
+from napari_kspace.methods.sense import prepare_sense, sense
 from napari_kspace.simulation.phantoms import phantom
 
 __version__ = VERSION
@@ -18,8 +23,16 @@ __all__ = [
     "KspaceError",
     "Result",
     "Scan",
+    "deghost",
+    "partial_fourier",
     "phantom",
+    "prepare_sense",
     "read",
+    "read_result",
+    "refocus",
+    "sense",
+    "simulate",
+    "susceptibility_weighted",
     "unring",
     "write",
 ]

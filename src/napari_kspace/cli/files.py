@@ -2,26 +2,34 @@
 
 import argparse
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from napari_kspace.cli.flags import Parser, add_flags, given, report_error
 from napari_kspace.cli.progress import progress_bar
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.method import Family
 from napari_kspace.core.options import Option, build, declared
+from napari_kspace.core.provenance import stem_of
 from napari_kspace.core.result import Result
 from napari_kspace.core.runner import Progress, run
 from napari_kspace.core.scan import Scan
-from napari_kspace.io.export import Export
 from napari_kspace.io.options import ReadOptions, WriteOptions
 from napari_kspace.io.reading import read
 from napari_kspace.io.summary import describe, facts
-from napari_kspace.io.writing import WRITERS, check_target, write
+from napari_kspace.io.writing import (
+    WRITERS,
+    check_target,
+    content_for,
+    extension_of,
+    write,
+    writer_of,
+)
 
 READ_OPTIONS = declared(ReadOptions)
-_WRITE_OPTIONS = declared(WriteOptions)
+WRITE_OPTIONS = declared(WriteOptions)
 
 
 def add_inputs(parser: Parser, count: str = "+", name: str = "INPUT") -> None:
@@ -34,21 +42,21 @@ def add_info(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object per line")
 
 
-def add_convert(parser: Parser) -> None:
+def add_convert(parser: Parser, folder: str = "a folder if --format is given") -> None:
     add_inputs(parser)
     parser.add_argument(
         "-o",
         "--output",
         required=True,
         type=Path,
-        help=f"a file ending in {', '.join(WRITERS)}, or a folder if --format is given",
+        help=f"a file ending in {', '.join(WRITERS)}, or {folder}",
     )
     parser.add_argument(
         "--format",
         choices=[suffix[1:] for suffix in WRITERS],
         help="write one such file for each input into the output folder",
     )
-    add_flags(parser, "writing", _WRITE_OPTIONS)
+    add_flags(parser, "writing", WRITE_OPTIONS)
 
 
 def add_correction(family: Family, parser: Parser) -> None:
@@ -76,7 +84,7 @@ def info(arguments: argparse.Namespace) -> int:
 
 
 def convert(arguments: argparse.Namespace) -> int:
-    return _write_each(arguments, lambda scan, _: scan)
+    return write_each(arguments, lambda scan, _: scan)
 
 
 def correct(family: Family, arguments: argparse.Namespace) -> int:
@@ -86,7 +94,7 @@ def correct(family: Family, arguments: argparse.Namespace) -> int:
     def apply(scan: Scan, progress: Progress) -> Result:
         return run(family, scan, method.name, values, progress=progress, workers=arguments.workers)
 
-    return _write_each(arguments, apply)
+    return write_each(arguments, apply)
 
 
 def _options_of(family: Family) -> list[Option]:
@@ -122,24 +130,26 @@ def _for_each(paths: list[Path], action: Callable[[Path], None]) -> int:
     return status
 
 
-def _write_each(
-    arguments: argparse.Namespace, process: Callable[[Scan, Progress], Scan | Result]
+def write_each(
+    arguments: argparse.Namespace,
+    process: Callable[[Scan, Progress], Scan | Result],
+    overrides: Mapping[str, Any] | None = None,
 ) -> int:
     targets = _targets(arguments.inputs, arguments.output, arguments.format)
-    settings = given(arguments, _WRITE_OPTIONS)
+    settings = given(arguments, WRITE_OPTIONS)
+    options = build(WriteOptions, settings, "write")
 
     def write_one(path: Path) -> None:
         target = targets[path]
-        check_target(target, arguments.inputs, settings.get("overwrite", False))
+        check_target(target, arguments.inputs, options.overwrite)
+        content_for(target, None, options)
         with progress_bar(path.name) as progress:
-            scan = read(path, **given(arguments, READ_OPTIONS))
+            scan = read(path, **(overrides or given(arguments, READ_OPTIONS)))
             outcome = process(scan, progress)
             write(target, outcome, **settings)
         notes = (*scan.notes, *(outcome.report["notes"] if isinstance(outcome, Result) else ()))
-        content = Export(outcome, settings.get("content")).content
-        kind = (
-            "picture" if target.suffix.lower() == ".png" else content.replace("kspace", "k-space")
-        )
+        content = content_for(target, outcome, options)
+        kind = writer_of(target).holds or content.replace("kspace", "k-space")
         print(f"Wrote {target} ({kind})", *notes, sep="\n  ")
 
     return _for_each(list(targets), write_one)
@@ -150,15 +160,15 @@ def _targets(inputs: list[Path], output: Path, extension: str | None) -> dict[Pa
         if len(inputs) > 1 or output.is_dir():
             raise KspaceError("To write into a folder, give --format too, as in --format npy.")
         return {inputs[0]: output}
-    if output.suffix.lower() in WRITERS and not output.is_dir():
+    if extension_of(output) and not output.is_dir():
         raise KspaceError(f"With --format, the output is a folder, not a file like {output.name}.")
     owners: dict[str, Path] = {}
     for path in inputs:
         # Compared without case, as some file systems do.
-        if (other := owners.setdefault(path.stem.casefold(), path)) != path:
+        if (other := owners.setdefault(stem_of(path).casefold(), path)) != path:
             raise KspaceError(
-                f"{other} and {path} would both be written as {path.stem}.{extension}. "
+                f"{other} and {path} would both be written as {stem_of(path)}.{extension}. "
                 "Give them separate output folders."
             )
     output.mkdir(parents=True, exist_ok=True)
-    return {path: output / f"{path.stem}.{extension}" for path in inputs}
+    return {path: output / f"{stem_of(path)}.{extension}" for path in inputs}

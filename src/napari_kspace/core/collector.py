@@ -1,6 +1,5 @@
 """Stacks the answers that a method gives plane by plane."""
 
-import hashlib
 import threading
 from collections import defaultdict
 from collections.abc import Mapping
@@ -10,8 +9,8 @@ import numpy as np
 
 from napari_kspace.core.arrays import BoolArray, Shape
 from napari_kspace.core.lazy import Stack
+from napari_kspace.core.masks import MaskStack
 from napari_kspace.core.method import CorrectedPlane
-from napari_kspace.core.sampling import compact
 from napari_kspace.core.store import PlaneStore
 
 
@@ -23,8 +22,7 @@ class Collector:
         self._stack = stack
         self._kspace = PlaneStore(stack, spill)
         self._extras: dict[str, PlaneStore] = defaultdict(lambda: PlaneStore(stack, spill))
-        self._masks: dict[Shape, BoolArray] = {}
-        self._distinct_masks: dict[bytes, BoolArray] = {}
+        self._masks = MaskStack(stack)
         self._metrics: dict[Shape, Mapping[str, object]] = {}
         self._chosen: dict[Shape, Mapping[str, object]] = {}
         self._notes: dict[Shape, tuple[str, ...]] = {}
@@ -32,14 +30,13 @@ class Collector:
 
     @property
     def is_empty(self) -> bool:
-        return not self._masks
+        return not self._notes
 
     def add(self, index: Shape, plane: CorrectedPlane) -> None:
         self._kspace.put(index, plane.kspace)
-        digest = hashlib.blake2b(np.packbits(plane.mask).tobytes()).digest()
         with self._lock:
             self.changed |= plane.changed
-            self._masks[index] = self._distinct_masks.setdefault(digest, plane.mask)
+            self._masks.put(index, plane.mask)
             for name, array in {**plane.images, **plane.extras}.items():
                 self._extras[name].put(index, array)
             self._metrics[index], self._chosen[index] = plane.metrics, plane.chosen
@@ -49,13 +46,7 @@ class Collector:
         return self._kspace.finish()
 
     def mask(self) -> BoolArray:
-        first, *others = self._distinct_masks.values()
-        if not others and len(self._masks) == np.prod(self._stack):
-            return first.reshape(*(1 for _ in self._stack), 1, *first.shape)
-        masks = np.zeros((*self._stack, 1, *first.shape), bool)
-        for index, mask in self._masks.items():
-            masks[index] = mask
-        return compact(masks)
+        return self._masks.finish()
 
     def extras(self) -> dict[str, Stack]:
         return {name: store.finish() for name, store in self._extras.items()}

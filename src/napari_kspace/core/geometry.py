@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import overload
 
 from napari_kspace.core.arrays import Array
+from napari_kspace.core.fourier import resize_centred
 from napari_kspace.core.lazy import Stack, swap_plane_axes
 
 Vector = tuple[float, float, float]
@@ -39,6 +40,13 @@ class Geometry:
         """Return the mm per step along a named axis, or 1 where that is unknown."""
         sizes = dict(zip(("slice", "phase", "read"), self.voxel_size or (), strict=False))
         return sizes.get(axis, 1.0)
+
+    def cropped(self, image: Array) -> Array:
+        """Cut (phase, read) down to the displayed field of view."""
+        if self.displayed_fov is None or self.voxel_size is None:
+            return image
+        wanted = zip(self.displayed_fov, self.voxel_size[1:], image.shape, strict=True)
+        return resize_centred(image, tuple(max(1, min(round(f / mm), n)) for f, mm, n in wanted))
 
     def refined(self, phase: float, read: float) -> "Geometry":
         """Return the geometry of a grid that is finer by these factors."""

@@ -1,7 +1,7 @@
 """Where a scan came from, and what has been done to it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +30,29 @@ class Origin:
     format: str
     overrides: Mapping[str, OptionValue]
     """The arguments that ``read`` was given."""
-    stored: Stored
+    takes: tuple[str, ...] = ()
+    """The overrides that apply to its format."""
+    stored: Stored | None = None
+    identity: str = ""
+    """Tells a DICOM series from any other, for the headers of a derived one."""
+    inherited: Mapping[str, OptionValue] = field(default_factory=dict)
+    """For our own format: the overrides with which the scan was first read."""
+
+    @property
+    def first_overrides(self) -> Mapping[str, OptionValue]:
+        return self.inherited or self.overrides
+
+    @property
+    def stem(self) -> str:
+        return stem_of(self.path)
+
+
+def stem_of(path: Path) -> str:
+    """Return a scan's name: a folder's whole, and a file's without its extensions."""
+    for ending in (".nii.gz", ".kspace.h5"):
+        if path.name.lower().endswith(ending):
+            return path.name[: -len(ending)]
+    return path.name if path.is_dir() else path.stem
 
 
 @dataclass(frozen=True, eq=False)

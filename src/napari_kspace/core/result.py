@@ -38,5 +38,9 @@ class Result:
         """The corrected magnitude image, float32 (..., phase, read)."""
         return self.scan.image()
 
+    def __deepcopy__(self, memo: object) -> "Result":
+        # napari deep-copies a layer's metadata, which holds the result.
+        return self
+
     def __repr__(self) -> str:
         return f"Result({self.report['method']}, {self.scan!r})"

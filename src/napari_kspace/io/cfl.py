@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_kspace.core.arrays import Shape
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.io.bare.stored import StoredArray
+from napari_kspace.io.bare.stored import Parts, StoredArray
 from napari_kspace.io.export import Export
 from napari_kspace.io.guards import check_complete, check_size
 
@@ -69,6 +69,7 @@ def open_cfl(path: Path) -> Iterator[list[StoredArray]]:
             shape=shape,
             dtype=_SAMPLE,
             load=lambda: np.fromfile(data, _SAMPLE).reshape(shape, order="F"),
+            parts=Parts.of_binary(data, 0, shape, _SAMPLE, column_major=True),
             column_major=True,
             axes=names or _axis_names(shape),
             stated=stated,
@@ -79,16 +80,17 @@ def open_cfl(path: Path) -> Iterator[list[StoredArray]]:
 def write_cfl(path: Path, export: Export) -> None:
     """Write the pair. BART fixes the order of the axes, whatever the source's was."""
     fixed = {name: dimension for dimension, name in _AXES.items()}
-    if len(set(export.axes) - set(fixed)) > len(_SPARE_DIMENSIONS):
+    axes = (*export.scan.leading_axes, *export.plane_axes)
+    if len(set(axes) - set(fixed)) > len(_SPARE_DIMENSIONS):
         raise KspaceError("The scan has more axes than BART can name. Save it as .npy.")
     spare = iter(_SPARE_DIMENSIONS)
-    places = [fixed[name] if name in fixed else next(spare) for name in export.axes]
-    sizes = dict(zip(places, export.values.shape, strict=True))
-    names = " ".join(
-        f"{place}={name}" for place, name in sorted(zip(places, export.axes, strict=True))
-    )
-    slowest_first = export.values.transpose(np.argsort(places)[::-1])
-    np.ascontiguousarray(slowest_first, _SAMPLE).tofile(path)
+    places = {name: fixed[name] if name in fixed else next(spare) for name in axes}
+    sizes = dict(zip(places.values(), export.stack + export.plane_shape, strict=True))
+    fastest_first = sorted(axes, key=places.__getitem__)
+    names = " ".join(f"{places[name]}={name}" for name in fastest_first)
+    with path.open("wb") as file:
+        for plane in export.planes(fastest_first[::-1]):
+            file.write(export.scan.geometry.in_source_order(plane).astype(_SAMPLE).tobytes())
     header = (
         "# Dimensions",
         " ".join(str(sizes.get(dimension, 1)) for dimension in range(_DIMENSIONS)),
@@ -150,4 +152,9 @@ def _our_statements(
             f"release reads version {_FORMAT_VERSION}. Upgrade napari-kspace."
         )
     names = {place: entries[str(place)] for place in range(len(shape)) if str(place) in entries}
+    named = [names.get(place) for place, size in enumerate(shape) if size > 1]
+    if None in named or any(name != _AXES[place] for place, name in names.items() if place <= 3):
+        raise KspaceError(
+            f"Its header's {_OUR_SECTION} section is damaged. Delete those two lines."
+        )
     return {"domain": entries.get("domain"), "centred": True}, _axis_names(shape) | names

@@ -1,14 +1,17 @@
-"""What a writer is given."""
+"""What a writer is given. It takes one plane at a time, so a lazy scan is never loaded whole."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from napari_kspace.core.arrays import Array
-from napari_kspace.core.axes import PLANE_AXES
+from napari_kspace.core.arrays import Array, Shape
 from napari_kspace.core.result import Result
-from napari_kspace.core.scan import Scan
+from napari_kspace.core.scan import Scan, magnitude, stack_shape
 from napari_kspace.io.options import Content
+
+FORMAT_MARK = "napari-kspace format 1"
+"""Goes into each standard format that has a place for it."""
 
 
 @dataclass(frozen=True)
@@ -16,28 +19,45 @@ class Export:
     """A scan or a result, and which side of it to save."""
 
     subject: Scan | Result
-    chosen_content: Content | None = None
+    content: Content
+    crop: bool = False
 
     @property
     def scan(self) -> Scan:
         return self.subject.scan if isinstance(self.subject, Result) else self.subject
 
     @property
-    def content(self) -> Content:
-        is_raw = isinstance(self.subject, Scan) and self.subject.has_phase
-        return self.chosen_content or ("kspace" if is_raw else "image")
+    def stack(self) -> Shape:
+        return stack_shape(self.scan)
 
     @property
-    def axes(self) -> tuple[str, ...]:
-        return (
-            self.scan.axes if self.content == "kspace" else (*self.scan.leading_axes, *PLANE_AXES)
-        )
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.scan.leading_axes, self.stack, strict=True))
 
     @property
-    def values(self) -> Array:
-        """The array that `axes` names."""
-        return np.asarray(self.scan.kspace) if self.content == "kspace" else self.scan.image()
+    def axes_with_slice_last(self) -> tuple[str, ...]:
+        return (*(name for name in self.scan.leading_axes if name != "slice"), "slice")
 
     @property
-    def in_source_order(self) -> Array:
-        return self.scan.geometry.in_source_order(self.values)
+    def plane_axes(self) -> tuple[str, ...]:
+        coil = ("coil",) if self.content == "kspace" else ()
+        return (*coil, *self.scan.geometry.source_plane_axes)
+
+    @property
+    def plane_shape(self) -> Shape:
+        return self.plane((0,) * len(self.stack)).shape
+
+    def plane(self, index: Shape) -> Array:
+        """Return one plane, with `plane_axes`."""
+        geometry = self.scan.geometry
+        if self.content == "kspace":
+            return geometry.in_source_order(self.scan.kspace[index])
+        image = magnitude(self.scan)[index]
+        return geometry.in_source_order(geometry.cropped(image) if self.crop else image)
+
+    def planes(self, order: Sequence[str] | None = None) -> Iterator[Array]:
+        """Give every plane. `order` lists the leading axes, the slowest first."""
+        names = self.scan.leading_axes
+        order = [name for name in order or names if name in names]
+        for place in np.ndindex(*(self.sizes[name] for name in order)):
+            yield self.plane(tuple(place[order.index(name)] for name in names))

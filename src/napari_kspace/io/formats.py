@@ -1,78 +1,127 @@
-"""Recognises a file by its content."""
+"""The formats that can be read, each recognised by its content."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.io import cfl, hdf5, mat, npy
+from napari_kspace.io import cfl, hdf5, mat, native, npy, refusals
 from napari_kspace.io.bare.stored import StoredArray
+from napari_kspace.io.bare.streaming import read_arrays
+from napari_kspace.io.guards import damage_reported
+from napari_kspace.io.images import dicom, dicom_series, nifti, tiff
+from napari_kspace.io.loaded import Loaded
+from napari_kspace.io.options import ReadOptions
+from napari_kspace.io.raw import bruker, fastmri, ismrmrd, twix, twix_blocks
 
 _HEAD_BYTES = 4096
-_READABLE = ".npy, .npz, .mat, .cfl or HDF5"
+_BARE = ("variable", "axes", "domain", "centred", "shift")
+
+Matcher = Callable[[Path, bytes], bool]
 
 
 @dataclass(frozen=True)
 class Format:
-    """A kind of file: how to tell it from its path and first bytes, and how to open it."""
+    """A kind of file: how to tell it from its path and first bytes, and how to read it."""
 
     name: str
-    matches: Callable[[Path, bytes], bool]
-    open: Callable[[Path], AbstractContextManager[list[StoredArray]]]
+    matches: Matcher
+    read: Callable[[Path, ReadOptions], Loaded]
+    overrides: tuple[str, ...]
+    """Those of `read` that apply to it."""
 
 
+def _bare(
+    name: str, matches: Matcher, opener: Callable[[Path], AbstractContextManager[list[StoredArray]]]
+) -> Format:
+    return Format(name, matches, partial(read_arrays, opener), _BARE)
+
+
+def _starts(*magics: bytes) -> Matcher:
+    return lambda _, head: head.startswith(magics)
+
+
+def _hdf5_with(test: Callable[[Any], bool]) -> Matcher:
+    def matches(path: Path, head: bytes) -> bool:
+        if not hdf5.has_magic(head):
+            return False
+        with damage_reported("HDF5"), hdf5.open_file(path) as file:
+            return test(file)
+
+    return matches
+
+
+def _is_dicom(path: Path, head: bytes) -> bool:
+    return any(dicom_series.files_in(path)) if path.is_dir() else dicom_series.is_dicom(head)
+
+
+NATIVE = Format("napari-kspace", _hdf5_with(native.is_native), native.read_native, ())
 FORMATS = (
-    Format("NumPy .npy", lambda _, head: head.startswith(npy.MAGIC), npy.open_npy),
     Format(
+        "ParaVision",
+        lambda path, _: bruker.folder_of(path) is not None,
+        bruker.read_bruker,
+        ("centred", "shift"),
+    ),
+    _bare("NumPy .npy", _starts(npy.MAGIC), npy.open_npy),
+    _bare(
         "MATLAB 7.3",
         lambda _, head: head.startswith(mat.MAGIC) and hdf5.has_magic(head),
         mat.open_version_73,
     ),
-    Format("MATLAB 5", lambda _, head: head.startswith(mat.MAGIC), mat.open_version_5),
-    Format("HDF5", lambda _, head: hdf5.has_magic(head), hdf5.open_hdf5),
-    Format("NumPy .npz", lambda _, head: head.startswith(npy.ZIP_MAGICS), npy.open_npz),
-    # BART's samples have no signature, so they come last and their extension has to tell.
+    _bare("MATLAB 5", _starts(mat.MAGIC), mat.open_version_5),
+    NATIVE,
+    Format("fastMRI", _hdf5_with(fastmri.is_fastmri), fastmri.read_fastmri, ("shift",)),
     Format(
+        "ISMRMRD",
+        _hdf5_with(ismrmrd.is_ismrmrd),
+        ismrmrd.read_ismrmrd,
+        ("measurement", "axes", "centred", "shift"),
+    ),
+    _bare("HDF5", lambda _, head: hdf5.has_magic(head), hdf5.open_hdf5),
+    _bare("NumPy .npz", _starts(*npy.ZIP_MAGICS), npy.open_npz),
+    # BART's samples have no signature, so their extension has to tell, before the weaker signs.
+    _bare(
         "BART",
-        lambda path, head: path.suffix.lower() == ".cfl" or cfl.is_header(head),
+        lambda path, head: (path.suffix.lower() == ".cfl" and bool(head)) or cfl.is_header(head),
         cfl.open_cfl,
+    ),
+    Format("DICOM", _is_dicom, dicom.read_dicom, ("measurement", "axes")),
+    Format("NIfTI", lambda _, head: nifti.is_nifti(head), nifti.read_nifti, ("axes",)),
+    _bare("TIFF", _starts(*tiff.MAGICS), tiff.open_tiff),
+    Format(
+        "Siemens twix",
+        lambda _, head: twix_blocks.layout_of(head) is not None,
+        twix.read_twix,
+        ("measurement", "centred", "shift"),
     ),
 )
 
-_NOT_SCANS = {
-    b"\x89PNG": "a PNG picture",
-    b"\xff\xd8\xff": "a JPEG picture",
-    b"%PDF": "a PDF document",
-}
-
 
 def identify(path: Path) -> Format:
-    if not path.is_file():
-        raise KspaceError(f"It is not a file. Choose a {_READABLE} file.")
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    if not head:
-        raise KspaceError("The file is empty (0 bytes). Copy or export it again.")
+    head = b""
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        if not head:
+            raise KspaceError("The file is empty (0 bytes). Copy or export it again.")
+    elif not path.is_dir():
+        raise KspaceError("It is neither a file nor a folder. Choose a scan's file.")
     for candidate in FORMATS:
         if candidate.matches(path, head):
             return candidate
-    raise KspaceError(_refusal(head))
+    if path.is_dir():
+        raise KspaceError(refusals.folder_refusal(path))
+    raise KspaceError(refusals.refusal(path, head, (npy.MAGIC, mat.MAGIC, hdf5.MAGIC)))
 
 
-def _refusal(head: bytes) -> str:
-    if head[:2] in (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05") or head.startswith(
-        b"cnumpy"
-    ):
-        return (
-            "It is a Python pickle, which is never loaded because it can run code. "
-            "Save the array itself with numpy.save."
-        )
-    if any(magic.startswith(head) for magic in (npy.MAGIC, mat.MAGIC, hdf5.MAGIC)):
-        return f"The file is cut short: only {len(head)} bytes are left. Copy or export it again."
-    for magic, kind in _NOT_SCANS.items():
-        if head.startswith(magic):
-            return f"It is {kind}, not MRI data. Choose a {_READABLE} file."
-    if all(byte >= 32 or byte in b"\t\n\r" for byte in head):
-        return f"It is text, not MRI data. Choose a {_READABLE} file."
-    return f"It is not MRI data in a format that can be read. Convert it to {_READABLE}."
+def files_of(path: Path) -> list[Path]:
+    """Return the files, or the folder, that reading this path depends on."""
+    if folder := bruker.folder_of(path):
+        return [folder]
+    is_pair = path.suffix.lower() in (".cfl", ".hdr") or not path.exists()
+    pair = [cfl.partner(path, suffix) for suffix in (".cfl", ".hdr")] if is_pair else []
+    return [file for file in dict.fromkeys((*pair, path)) if file and file.exists()]

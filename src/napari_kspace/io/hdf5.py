@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from napari_kspace.core.arrays import Array
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.io.bare.stored import StoredArray
+from napari_kspace.io.bare.stored import Parts, StoredArray, slowest_axis
 from napari_kspace.io.guards import check_complete
+from napari_kspace.io.refusals import GE_ARCHIVE
 
 if TYPE_CHECKING:
     import h5py
@@ -53,16 +55,28 @@ def datasets(file: "h5py.File") -> dict[str, "h5py.Dataset"]:
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[list[StoredArray]]:
     with open_file(path) as file:
-        found = datasets(file)
-        if any({"flags", "head"} & set(dataset.dtype.names or ()) for dataset in found.values()):
-            raise KspaceError(
-                "It is an ISMRMRD file, which this version does not read. "
-                "Export its data as an array with the ismrmrd package."
-            )
-        yield [_describe(name, dataset) for name, dataset in found.items()]
+        if path.name.startswith("ScanArchive") or {"Data", "Storage"} <= set(file):
+            raise KspaceError(GE_ARCHIVE)
+        yield [describe(name, dataset) for name, dataset in datasets(file).items()]
 
 
-def _describe(name: str, dataset: "h5py.Dataset") -> StoredArray:
+def describe(name: str, dataset: "h5py.Dataset", reverse: bool = False) -> StoredArray:
+    """Describe a dataset. MATLAB stores its axes in `reverse`."""
+    path, address = Path(dataset.file.filename).absolute(), dataset.name
+    axis = slowest_axis(dataset.shape, column_major=False)
+
+    def turned(values: Array) -> Array:
+        return np.asarray(values).T if reverse else np.asarray(values)
+
+    def read(number: int) -> Array:
+        with open_file(path) as file:
+            return turned(file[address][(*[slice(None)] * axis, slice(number, number + 1))])
+
     return StoredArray(
-        name=name, shape=dataset.shape, dtype=dataset.dtype, load=lambda: np.asarray(dataset[()])
+        name=name,
+        shape=dataset.shape[:: -1 if reverse else 1],
+        dtype=dataset.dtype,
+        load=lambda: turned(dataset[()]),
+        parts=Parts(dataset.ndim - 1 - axis if reverse else axis, read),
+        column_major=reverse,
     )

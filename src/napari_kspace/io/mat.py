@@ -1,38 +1,63 @@
 """MATLAB's .mat files: version 5 (which -v6 and -v7 also write) and 7.3."""
 
-import struct
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 
-from napari_kspace.io import hdf5
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.io import hdf5, mat5
 from napari_kspace.io.bare.stored import StoredArray
-from napari_kspace.io.guards import check_complete
+from napari_kspace.io.export import FORMAT_MARK, Export
 
 if TYPE_CHECKING:
     import h5py
 
 MAGIC = b"MATLAB"
-_HEADER_BYTES = 128
-_DEEPEST_NESTING = 8
-# Longer cell and struct arrays hold a header per line, or the like.
-_MOST_CELLS = 256
+_MOST_BYTES = 2**31 - 2**10
 
 
 @contextmanager
 def open_version_5(path: Path) -> Iterator[list[StoredArray]]:
-    _check_length(path)
-    variables = scipy.io.loadmat(path, appendmat=False)  # mat_dtype=True drops imaginary parts
+    variables = dict(mat5.variables(path.read_bytes()))
+    texts = {name: value for name, value in variables.items() if isinstance(value, str)}
+    is_ours = texts.get("format") == FORMAT_MARK
     yield [
-        array
+        StoredArray(
+            name=name,
+            shape=value.shape,
+            dtype=value.dtype,
+            load=partial(np.asarray, value),
+            column_major=True,
+            stated={"domain": name, "axes": texts.get("axes"), "centred": True} if is_ours else {},
+        )
         for name, value in variables.items()
-        if not name.startswith("__")
-        for array in _walk_version_5(name, value)
+        if isinstance(value, np.ndarray)
     ]
+
+
+def write_mat(path: Path, export: Export) -> None:
+    """Write version 5, with the plane first, as MATLAB's users expect."""
+    shape, is_complex = export.stack + export.plane_shape, export.content == "kspace"
+    if math.prod(shape) * (8 if is_complex else 4) > _MOST_BYTES:
+        raise KspaceError("A .mat variable holds at most 2 GB. Save it as .kspace.h5 or .cfl.")
+    values: Array = np.reshape(list(export.planes()), shape)
+    axes = (*export.scan.leading_axes, *export.plane_axes)
+    order = [len(axes) - 2, len(axes) - 1, *reversed(range(len(axes) - 2))]
+    variables: dict[str, object] = {
+        export.content: values.transpose(order),
+        "axes": ",".join(axes[at] for at in order),
+        "format": FORMAT_MARK,
+    }
+    if export.scan.geometry.voxel_size:
+        variables["spacing_mm"] = [export.scan.geometry.spacing(axes[at]) for at in order]
+    scipy.io.savemat(str(path), variables, appendmat=False)
 
 
 @contextmanager
@@ -42,43 +67,8 @@ def open_version_73(path: Path) -> Iterator[list[StoredArray]]:
             array
             for name in file
             if not name.startswith("#")
-            for array in _walk_version_73(name, file[name], _DEEPEST_NESTING)
+            for array in _walk_version_73(name, file[name], mat5.DEEPEST_NESTING)
         ]
-
-
-def _check_length(path: Path) -> None:
-    """Follow the variables' length tags, since scipy may drop a cut variable without a word."""
-    length, position = path.stat().st_size, _HEADER_BYTES
-    check_complete(length, position)
-    with path.open("rb") as file:
-        order = "<" if file.read(_HEADER_BYTES).endswith(b"IM") else ">"
-        while position < length:
-            check_complete(length, position + 8)
-            file.seek(position)
-            _, size = struct.unpack(f"{order}II", file.read(8))
-            position += 8 + size
-    check_complete(length, position)
-
-
-def _element_name(name: str, position: int, count: int) -> str:
-    return name if count == 1 else f"{name}({position + 1})"
-
-
-def _walk_version_5(name: str, value: object) -> Iterator[StoredArray]:
-    if not isinstance(value, np.ndarray):
-        return
-    if not value.dtype.hasobject:
-        yield StoredArray(
-            name=name, shape=value.shape, dtype=value.dtype, load=lambda: value, column_major=True
-        )
-    elif value.size <= _MOST_CELLS:
-        for position, element in enumerate(value.ravel(order="F")):
-            label = _element_name(name, position, value.size)
-            if value.dtype.names:
-                for field in value.dtype.names:
-                    yield from _walk_version_5(f"{label}.{field}", element[field])
-            else:
-                yield from _walk_version_5(label, element)
 
 
 def _walk_version_73(name: str, item: "h5py.HLObject", depth: int) -> Iterator[StoredArray]:
@@ -91,14 +81,8 @@ def _walk_version_73(name: str, item: "h5py.HLObject", depth: int) -> Iterator[S
         for field in item:
             yield from _walk_version_73(f"{name}.{field}", item[field], depth - 1)
     elif h5py.check_ref_dtype(item.dtype) is None:
-        yield StoredArray(
-            name=name,
-            shape=item.shape[::-1],
-            dtype=item.dtype,
-            load=lambda: np.asarray(item[()]).T,
-            column_major=True,
-        )
-    elif item.size <= _MOST_CELLS:
+        yield hdf5.describe(name, item, reverse=True)
+    elif item.size <= mat5.MOST_CELLS:
         for position, reference in enumerate(item[()].flat):
-            label = _element_name(name, position, item.size)
+            label = mat5.element_name(name, position, item.size)
             yield from _walk_version_73(label, item.file[reference], depth - 1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_kspace.core.arrays import Array
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.io.bare.stored import StoredArray
+from napari_kspace.io.bare.stored import Parts, StoredArray
 from napari_kspace.io.export import Export
 from napari_kspace.io.guards import check_complete
 
@@ -22,7 +22,7 @@ ZIP_MAGICS = (b"PK\x03\x04", b"PK\x05\x06")
 
 @contextmanager
 def open_npy(path: Path) -> Iterator[list[StoredArray]]:
-    yield [_describe("", lambda: path.open("rb"), path.stat().st_size)]
+    yield [_describe("", lambda: path.open("rb"), path.stat().st_size, path)]
 
 
 @contextmanager
@@ -42,16 +42,22 @@ def open_npz(path: Path) -> Iterator[list[StoredArray]]:
 
 def write_npy(path: Path, export: Export) -> None:
     with path.open("wb") as file:
-        np.save(file, np.ascontiguousarray(export.in_source_order), allow_pickle=False)
+        first = export.plane((0,) * len(export.stack))
+        header = np.lib.format.header_data_from_array_1_0(np.ascontiguousarray(first))
+        np.lib.format.write_array_header_1_0(file, {**header, "shape": export.stack + first.shape})
+        for plane in export.planes():
+            file.write(plane.tobytes())
 
 
-def _describe(name: str, opener: Callable[[], IO[bytes]], length: int) -> StoredArray:
+def _describe(
+    name: str, opener: Callable[[], IO[bytes]], length: int, path: Path | None = None
+) -> StoredArray:
     with opener() as file:
         major, _ = np.lib.format.read_magic(file)
         if major == 1:
-            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+            shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
         else:
-            shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+            shape, is_fortran, dtype = np.lib.format.read_array_header_2_0(file)
         start = file.tell()
 
     def load() -> Array:
@@ -64,4 +70,6 @@ def _describe(name: str, opener: Callable[[], IO[bytes]], length: int) -> Stored
         with opener() as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
-    return StoredArray(name=name, shape=shape, dtype=dtype, load=load)
+    is_whole = length >= start + math.prod(shape) * dtype.itemsize
+    parts = Parts.of_binary(path, start, shape, dtype, is_fortran) if path and is_whole else None
+    return StoredArray(name=name, shape=shape, dtype=dtype, load=load, parts=parts)

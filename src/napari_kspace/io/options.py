@@ -17,15 +17,22 @@ class ReadOptions:
     variable: str | None = option(
         None, "The array to read from a file that holds several. Join two parts as real+imag."
     )
+    measurement: int | None = option(
+        None,
+        "The measurement, encoding or series to read from a file that holds several, from 0.",
+        limits=(-1000, 100_000),
+    )
     axes: str | None = option(
         None,
         "A name for each stored axis, as in coil,phase,read. Also partition, complex (real and "
-        "imaginary parts), and any word for a stack, such as slice or echo.",
+        "imaginary parts), and any word for a stack, such as slice or echo. For DICOM and NIfTI: "
+        "phase,read or read,phase, as rows and columns.",
     )
     domain: Domain | None = option(None, "Whether the array holds k-space or images.")
     centred: bool | None = option(
         None,
-        "Whether the array's origin is in its middle (take it as it is) or in its corner.",
+        "Whether the array's origin is in its middle (take it as it is) or in its corner. For "
+        "raw data: whether to follow the header's centre, even if the signal peaks elsewhere.",
     )
     shift: Shift | None = option(
         None, "The axes along which to move the image by half the field of view."
@@ -41,4 +48,5 @@ class WriteOptions:
         "Whether to save complex k-space or the magnitude image. By default, a raw scan is saved "
         "as k-space and a correction as an image.",
     )
+    crop: bool = option(False, "Cut an oversampled image down to the displayed field of view.")
     overwrite: bool = option(False, "Replace the output if it exists.")

@@ -53,18 +53,27 @@ def _comparison(result: Result, index: Shape) -> list[_Panel]:
     kspace = result.scan.kspace[index]
     after = root_sum_of_squares(to_image(kspace))
     before = root_sum_of_squares(to_image(zero_fill(result.source.kspace[index], after.shape)))
+    before, after = (result.scan.geometry.cropped(image) for image in (before, after))
     limits = contrast_limits(before)
     difference = 100 * (after - before) / limits[1]
     reach = max(float(np.percentile(np.abs(difference), 99.5)), 0.01)
     return [
         _Panel("Before", before, limits),
-        _Panel(f"After: {result.report['function']}, {result.report['method']}", after, limits),
+        _Panel(f"After: {_what_ran(result)}", after, limits),
         _Panel("Difference: after minus before", difference, (-reach, reach), "RdBu_r"),
     ]
 
 
+def _what_ran(result: Result) -> str:
+    if not result.report["changed"]:
+        return "unchanged"
+    if "steps" in result.report:
+        return ", ".join(step["function"] for step in result.report["steps"])
+    return f"{result.report['function']}, {result.report['method']}"
+
+
 def _overview(scan: Scan, index: Shape) -> list[_Panel]:
-    image = root_sum_of_squares(to_image(scan.kspace[index]))
+    image = scan.geometry.cropped(root_sum_of_squares(to_image(scan.kspace[index])))
     spectrum = log_kspace(scan.kspace[index])
     return [
         _Panel("Image", image, contrast_limits(image)),

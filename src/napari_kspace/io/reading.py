@@ -1,20 +1,25 @@
 """`read`: from a path to a scan."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from napari_kspace.core.axes import parse_axes
+import numpy as np
+
+from napari_kspace.core.axes import PLANE_AXES, parse_axes
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.lazy import Stack, map_planes
 from napari_kspace.core.options import build
 from napari_kspace.core.provenance import Origin
+from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
-from napari_kspace.io import cfl
-from napari_kspace.io.bare.interpret import interpret
-from napari_kspace.io.formats import identify
+from napari_kspace.io import cfl, native
+from napari_kspace.io.bare.centring import half_turns
+from napari_kspace.io.formats import NATIVE, identify
 from napari_kspace.io.guards import damage_reported
-from napari_kspace.io.options import ReadOptions
+from napari_kspace.io.options import ReadOptions, Shift
 
 
 def read(
@@ -22,18 +27,21 @@ def read(
 ) -> Scan:
     """Open a scan. The format is told from the file's content, and the file is never changed.
 
-    What the file does not say is guessed, and each guess is listed in ``scan.notes``.
+    What the file does not say is guessed, and each guess is listed in ``scan.notes``. A large
+    file is read slice by slice as it is used, so it must stay in place.
 
     Parameters
     ----------
     path
-        A .npy, .npz, .mat, BART .cfl or HDF5 file.
+        ISMRMRD, fastMRI, Siemens twix, a ParaVision folder, DICOM (a file or a folder), NIfTI,
+        .kspace.h5, or an array in .npy, .npz, .mat, BART .cfl, HDF5 or TIFF.
     axes
         A name for each stored axis, as in ``"phase,read,coil"``. Those of length 1 may be left out.
     **overrides
-        ``variable``, the array to read; ``domain``, ``"kspace"`` or ``"image"``; ``centred``,
-        True to take the array as it is and False if its origin is in the corner; and ``shift``,
-        the axes along which to move the image by half the field of view.
+        ``variable``, the array to read; ``measurement``, the number of a measurement or series;
+        ``domain``, ``"kspace"`` or ``"image"``; ``centred``, True to take the array or its header
+        as it is and False if its origin is in the corner; and ``shift``, the axes along which to
+        move the image by half the field of view.
 
     Raises
     ------
@@ -47,9 +55,34 @@ def read(
             f"read takes a path, not {type(path).__name__}. For an array, use Scan.from_array."
         )
     source = Path(path).expanduser()
+    with _errors_naming(source):
+        return _read(source, options)
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result that was saved as .kspace.h5, with its source, extras and report."""
+    result = saved_result(read(path))
+    if result is None:
+        raise KspaceError(f"{Path(path).name} holds a scan, not a saved result. Use read.")
+    return result
+
+
+def saved_result(scan: Scan) -> Result | None:
+    """Return the whole result, if a scan that was just read is part of one."""
+    if scan.origin is None or scan.origin.format != NATIVE.name:
+        return None
+    with _errors_naming(scan.origin.path), damage_reported(NATIVE.name):
+        result = native.read_rest_of_result(scan.origin.path, scan)
+    if result is None or result.source is scan:
+        return result
+    return replace(result, source=replace(result.source, origin=scan.origin))
+
+
+@contextmanager
+def _errors_naming(source: Path) -> Iterator[None]:
     name = source.name or str(source)
     try:
-        return _read(source, options)
+        yield
     except KspaceError as error:
         raise KspaceError(f"{name}: {error}") from error.__cause__
     except MemoryError as error:
@@ -66,10 +99,30 @@ def _read(path: Path, options: ReadOptions) -> Scan:
             raise KspaceError(f"There is no such file in {path.parent.absolute()}. Check the path.")
         path = pair
     file_format = identify(path)
-    with damage_reported(file_format.name), file_format.open(path) as arrays:
-        scan, stored = interpret(arrays, options)
     overrides = {name: value for name, value in vars(options).items() if value is not None}
+    if unused := [name for name in overrides if name not in file_format.overrides]:
+        raise KspaceError(f"{unused[0]} does not apply to {file_format.name} files. Leave it out.")
+    # Damaged numbers overflow on their way to the checks that refuse them.
+    with damage_reported(file_format.name), np.errstate(all="ignore"):
+        loaded = file_format.read(path, options)
+    about = {"path": path.absolute(), **loaded.about}
     origin = Origin(
-        path=path.absolute(), format=file_format.name, overrides=overrides, stored=stored
+        format=file_format.name, overrides=overrides, takes=file_format.overrides, **about
     )
-    return replace(scan, origin=origin)
+    scan = replace(loaded.scan, origin=origin)
+    if not scan.mask.any() or (isinstance(scan.kspace, np.ndarray) and not scan.kspace.any()):
+        raise KspaceError("The data are all zeros, so they hold no signal. Check the export.")
+    return _shifted(scan, options.shift) if options.shift and origin.stored is None else scan
+
+
+def _shifted(scan: Scan, shift: Shift) -> Scan:
+    """Apply ``shift`` to raw data. For a bare array it is part of the guessing."""
+
+    def moved(values: Stack) -> Stack:
+        plane = np.ones(values.shape[-2:], np.complex64)
+        for axis, name in enumerate(PLANE_AXES):
+            plane *= half_turns(plane, axis) if shift in (name, "all") else 1
+        return map_planes(lambda samples: samples * plane, values, values.shape[:-3])
+
+    calibration = None if scan.calibration is None else moved(scan.calibration)
+    return replace(scan, kspace=moved(scan.kspace), calibration=calibration)

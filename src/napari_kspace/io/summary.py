@@ -19,7 +19,7 @@ def facts(scan: Scan) -> dict[str, Any]:
     return {
         "file": str(origin.path) if origin else None,
         "format": origin.format if origin else None,
-        "stored": asdict(origin.stored) if origin else None,
+        "stored": asdict(origin.stored) if origin and origin.stored else None,
         "axes": list(scan.axes),
         "shape": list(scan.kspace.shape),
         "has_phase": scan.has_phase,
@@ -35,11 +35,11 @@ def describe(scan: Scan) -> list[tuple[str, str]]:
     """Describe a scan in rows of a label and its text."""
     known, rows = facts(scan), []
     if origin := scan.origin:
-        stored = origin.stored
+        rows.append(("File", f"{origin.path.name} ({origin.format})"))
+    if origin and (stored := origin.stored):
         array = f"{shape_text(stored.shape)} {stored.type}"
         variable = stored.read_as["variable"]
         rows += [
-            ("File", f"{origin.path.name} ({origin.format})"),
             ("Stored", f"{variable}, {array}" if variable else array),
             ("Read as", f"{stored.read_as['domain']}, with axes {stored.read_as['axes']}"),
         ]
@@ -51,6 +51,9 @@ def describe(scan: Scan) -> list[tuple[str, str]]:
     ]
     if voxel := scan.geometry.voxel_size:
         rows.append(("Voxel", " x ".join(f"{mm:.3g}" for mm in voxel) + " mm (slice, phase, read)"))
+    carried = {"a reference scan": scan.calibration, "a noise scan": scan.noise_covariance}
+    if present := [name for name, values in carried.items() if values is not None]:
+        rows.append(("Has", " and ".join(present)))
     for step in scan.history:
         settings = ", ".join(f"{name}={value}" for name, value in described(step.options).items())
         rows.append(("Applied", f"{step.function} {step.method} ({settings})"))

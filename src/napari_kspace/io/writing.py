@@ -4,19 +4,40 @@ import os
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.options import build
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
-from napari_kspace.io import cfl, npy, png
+from napari_kspace.io import cfl, mat, native, npy, png
 from napari_kspace.io.export import Export
-from napari_kspace.io.options import WriteOptions
+from napari_kspace.io.formats import files_of
+from napari_kspace.io.images import dicom_derived, nifti, tiff
+from napari_kspace.io.options import Content, WriteOptions
 
-WRITERS: dict[str, Callable[[Path, Export], None]] = {
-    ".npy": npy.write_npy,
-    ".cfl": cfl.write_cfl,
-    ".png": png.write_png,
+
+class Writer(NamedTuple):
+    """A format that can be written."""
+
+    write: Callable[[Path, Export], None]
+    contents: tuple[Content, ...] = ("image",)
+    holds: str = ""
+    """What it saves, where that is not its content."""
+
+
+_EITHER: tuple[Content, ...] = ("kspace", "image")
+WRITERS = {
+    ".kspace.h5": Writer(native.write_native, ("kspace",), "everything"),
+    ".nii.gz": Writer(nifti.write_nifti),
+    ".nii": Writer(nifti.write_nifti),
+    ".dcm": Writer(dicom_derived.write_dicom),
+    ".tif": Writer(tiff.write_tiff),
+    ".tiff": Writer(tiff.write_tiff),
+    ".mat": Writer(mat.write_mat, _EITHER),
+    ".cfl": Writer(cfl.write_cfl, _EITHER),
+    ".npy": Writer(npy.write_npy, _EITHER),
+    ".png": Writer(png.write_png, holds="picture"),
 }
 
 
@@ -26,13 +47,15 @@ def write(path: str | os.PathLike[str], scan_or_result: Scan | Result, **options
     Parameters
     ----------
     path
-        Ends in .npy, .cfl, or .png for a labelled picture.
+        Ends in .kspace.h5, which keeps everything; .nii, .nii.gz, .tif or .dcm for images; .mat,
+        .cfl or .npy for k-space or images; or .png for a labelled picture.
     scan_or_result
         What to save.
     **options
-        ``content``: ``"kspace"`` or ``"image"``. By default a scan is saved as k-space, and a
-        result as its magnitude image. ``overwrite``: whether to replace an existing file. The
-        file that the scan was read from is never replaced.
+        ``content``: ``"kspace"`` or ``"image"``. Where a format takes both, a scan is saved as
+        k-space by default, and a result as its magnitude image. ``crop``: whether to cut the
+        oversampling off an image. ``overwrite``: whether to replace an existing file. The file
+        that the scan was read from is never replaced.
 
     Returns
     -------
@@ -42,45 +65,75 @@ def write(path: str | os.PathLike[str], scan_or_result: Scan | Result, **options
     chosen = build(WriteOptions, options, "write")
     if not isinstance(scan_or_result, Scan | Result) or not isinstance(path, str | os.PathLike):
         raise KspaceError("write takes a path, then a Scan or a Result.")
-    target, export = Path(path).expanduser(), Export(scan_or_result, chosen.content)
+    target = Path(path).expanduser()
+    export = Export(scan_or_result, content_for(target, scan_or_result, chosen), chosen.crop)
     inputs = [export.scan.origin.path] if export.scan.origin else []
-    check_target(target, inputs, chosen.overwrite)
+    write_staged(target, inputs, chosen.overwrite, lambda at: writer_of(target).write(at, export))
+    return target
+
+
+def write_staged(
+    target: Path, inputs: Sequence[Path], overwrite: bool, save: Callable[[Path], object]
+) -> None:
+    check_target(target, inputs, overwrite)
     try:
         # Staged in the same folder, so that each move is atomic.
         with tempfile.TemporaryDirectory(prefix=".napari-kspace-", dir=target.parent) as staging:
-            WRITERS[target.suffix.lower()](Path(staging, target.name), export)
-            check_target(target, inputs, chosen.overwrite)
+            save(Path(staging, target.name))
+            check_target(target, inputs, overwrite)
             for file in _files_of(target):
                 Path(staging, file.name).replace(file)
     except OSError as error:
         raise KspaceError(
             f"{target} cannot be written ({error.strerror or error}). Choose another place."
         ) from error
-    return target
 
 
-def check_target(target: Path, inputs: Sequence[Path], overwrite: bool) -> None:
-    """Raise what `write` would, so that a long run need not end in that error."""
-    if target.suffix.lower() not in WRITERS:
+def extension_of(path: Path) -> str | None:
+    return next((ending for ending in WRITERS if path.name.lower().endswith(ending)), None)
+
+
+def writer_of(target: Path) -> Writer:
+    if (extension := extension_of(target)) is None:
         raise KspaceError(
             f"{target.name or target} names no format that can be written. "
             f"End it in one of {', '.join(WRITERS)}."
         )
+    return WRITERS[extension]
+
+
+def content_for(target: Path, subject: Scan | Result | None, options: WriteOptions) -> Content:
+    """Decide what to save. With no subject yet, this only checks the options."""
+    contents = writer_of(target).contents
+    is_raw = isinstance(subject, Scan) and subject.has_phase and not options.crop
+    usual: Content = "kspace" if is_raw else "image"
+    content = options.content or (usual if usual in contents else contents[0])
+    if content not in contents:
+        raise KspaceError(f"{extension_of(target)} cannot hold {content}. Use .npy, .mat or .cfl.")
+    if options.crop and content == "kspace":
+        raise KspaceError("crop applies to images, and this would save k-space. Leave it out.")
+    return content
+
+
+def check_target(target: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    """Raise what `write` would, so that a long run need not end in that error."""
+    writer_of(target)
     if not os.path.isdir(target.parent):  # noqa: PTH112  (Path.is_dir raises on odd paths)
         raise KspaceError(f"The folder {target.parent} does not exist. Create it first.")
-    sources = [
-        file
-        for path in inputs
-        for file in (path, cfl.partner(path, ".cfl"), cfl.partner(path, ".hdr"))
-        if file is not None and file.exists()
-    ]
+    sources = [file for path in inputs for file in files_of(path)]
     for file in filter(os.path.exists, _files_of(target)):
-        if any(file.samefile(source) for source in sources):
+        if any(_is_part_of(file, source) for source in sources):
             raise KspaceError(f"{file} is an input, which is never changed. Choose another name.")
         if file.is_dir():
             raise KspaceError(f"{file} is a folder. Choose another name.")
         if not overwrite:
             raise KspaceError(f"{file} exists. Choose another name, or set overwrite.")
+
+
+def _is_part_of(file: Path, source: Path) -> bool:
+    # Only DICOM files of an input's folder have a name that we could write.
+    is_member = file.suffix.lower() == ".dcm" and file.resolve().is_relative_to(source.resolve())
+    return is_member or file.samefile(source)
 
 
 def _files_of(target: Path) -> list[Path]:

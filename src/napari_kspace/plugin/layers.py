@@ -20,6 +20,7 @@ View = Literal["k-space", "phase", "mask", "coils"]
 
 SCAN_KEY = "scan"
 REPORT_KEY = "report"
+RESULT_KEY = "result"
 DISPLAY_ONLY_KEY = "kspace_display_only"
 """Marks previews and views, which are there to be looked at and not to be corrected."""
 
@@ -43,7 +44,7 @@ def scan_layer(scan: Scan, name: str | None = None) -> LayerData:
     axes = (*scan.leading_axes, *scan.geometry.source_plane_axes)
     image = displayed(scan)
     settings = {
-        "name": name or (scan.origin.path.stem if scan.origin else "scan"),
+        "name": name or (scan.origin.stem if scan.origin else "scan"),
         "metadata": {SCAN_KEY: scan},
         "axis_labels": axes,
         "scale": [scan.geometry.spacing(axis) for axis in axes],
@@ -59,7 +60,11 @@ def result_layer(result: Result, source: Image, preview_of: Shape | None = None)
     """Describe a layer that lies exactly over its source, or over one plane of it."""
     image = displayed(result.scan)
     name = f"{source.name} · {result.report['method']}"
-    metadata: dict[str, object] = {SCAN_KEY: result.scan, REPORT_KEY: result.report}
+    metadata: dict[str, object] = {
+        SCAN_KEY: result.scan,
+        RESULT_KEY: result,
+        REPORT_KEY: result.report,
+    }
     if preview_of is not None:
         name, metadata = f"{name} preview", {DISPLAY_ONLY_KEY: True}
     settings = {

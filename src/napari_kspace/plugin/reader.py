@@ -3,24 +3,44 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from napari_kspace.core.errors import KspaceError
 from napari_kspace.io import cfl
-from napari_kspace.io.reading import read
-from napari_kspace.plugin.layers import LayerData, scan_layer
+from napari_kspace.io.formats import files_of, identify
+from napari_kspace.io.reading import read, saved_result
+from napari_kspace.plugin.layers import REPORT_KEY, RESULT_KEY, LayerData, scan_layer
 
 Paths = str | Sequence[str]
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
     """Accept even a broken file: napari shows our error, but not our reason for refusing."""
-    # Analyze images use .hdr too, and belong to other plugins.
-    headers = [file for file in _as_list(path) if file.suffix.lower() == ".hdr"]
-    if any(cfl.partner(header, ".img") and not cfl.partner(header, ".cfl") for header in headers):
-        return None
-    return read_layers
+    return read_layers if all(map(_may_be_ours, _as_list(path))) else None
 
 
 def read_layers(path: Paths) -> list[LayerData]:
-    return [scan_layer(read(file)) for file in _as_list(path)]
+    # Both files of a BART pair may be dropped at once.
+    distinct = {frozenset(files_of(file) or [file]): file for file in _as_list(path)}
+    return [_layer(file) for file in distinct.values()]
+
+
+def _layer(file: Path) -> LayerData:
+    scan = read(file)
+    layer = scan_layer(scan)
+    if (result := saved_result(scan)) is not None:
+        layer[1]["metadata"] |= {RESULT_KEY: result, REPORT_KEY: result.report}
+    return layer
+
+
+def _may_be_ours(path: Path) -> bool:
+    if path.is_dir():
+        # Folders of pictures and zarr stores belong to other readers.
+        try:
+            identify(path)
+        except (KspaceError, OSError):
+            return any(path.glob("*/acqp"))
+    # So do Analyze images, which use .hdr too.
+    is_header = path.suffix.lower() == ".hdr"
+    return not (is_header and cfl.partner(path, ".img") and not cfl.partner(path, ".cfl"))
 
 
 def _as_list(path: Paths) -> list[Path]:

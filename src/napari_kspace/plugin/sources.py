@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
@@ -24,13 +25,15 @@ def attached_scan(layer: Image) -> Scan | None:
     Cropping, projecting or splitting a layer carries the metadata along with other pixels.
     """
     scan = layer.metadata.get(SCAN_KEY)
-    if isinstance(scan, Scan) and not layer.multiscale:
-        image = displayed(scan)
-        if isinstance(image, LazyStack):
-            return scan if layer.data is image else None
-        if image.shape == layer.data.shape and np.array_equal(image, layer.data):
-            return scan
-    return None
+    is_current = isinstance(scan, Scan) and not layer.multiscale and shows(layer.data, scan)
+    return scan if is_current else None
+
+
+def shows(pixels: Any, scan: Scan) -> bool:
+    image = displayed(scan)
+    if isinstance(image, LazyStack):
+        return pixels is image
+    return image.shape == pixels.shape and np.array_equal(image, pixels)
 
 
 def scan_loader(layer: Image, read_first: bool, index: Shape | None = None) -> Callable[[], Scan]:

@@ -1,6 +1,8 @@
 """Puts the centre of k-space, and of the image, at ``n // 2``."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial, reduce
 
 import numpy as np
 import scipy
@@ -14,55 +16,67 @@ Axes = Mapping[str, int]
 """The encoded axes, by name."""
 
 
-def centre_kspace(
-    kspace: Array, axes: Axes, centred: bool | None, shift: Shift | None
-) -> tuple[Array, list[str]]:
-    """Return centred k-space, and a note on each guess that changed it."""
-    notes = []
+@dataclass
+class Centring:
+    """An array as it is centred step by step. The steps can be repeated on its other slices."""
+
+    values: Array
+    notes: list[str] = field(default_factory=list)
+    _steps: list[Callable[[Array], Array]] = field(default_factory=list)
+
+    def apply(self, step: Callable[[Array], Array]) -> None:
+        self._steps.append(step)
+        self.values = step(self.values)
+
+    def replay(self) -> Callable[[Array], Array]:
+        return partial(reduce, lambda values, step: step(values), tuple(self._steps))
+
+
+def centre_kspace(kspace: Array, axes: Axes, centred: bool | None, shift: Shift | None) -> Centring:
+    """Centre k-space, with a note on each guess that changed it."""
+    done = Centring(kspace)
     if centred is None:
         in_corner = _with_corner_peak(kspace, axes)
-        notes += _note("Guessed that the centre of k-space is in the corner along", in_corner)
+        done.notes += _note("Guessed that the centre of k-space is in the corner along", in_corner)
     else:
         in_corner = {} if centred else dict(axes)
     for axis in in_corner.values():
-        kspace = np.fft.fftshift(kspace, axis)
-    if centred is None:
-        for name, axis in axes.items():
-            stored = kspace.shape[axis]
-            kspace = _pad_cut_side(kspace, axis, [kspace.shape[other] for other in axes.values()])
-            if kspace.shape[axis] != stored:
-                notes.append(
-                    f"Guessed partial Fourier along {name}, where the peak is far from the middle, "
-                    f"and zero-filled from {stored} to {kspace.shape[axis]} samples."
-                )
+        done.apply(partial(np.fft.fftshift, axes=axis))
+    for name, axis in axes.items() if centred is None else ():
+        stored = done.values.shape[axis]
+        widths = _cut_side(done.values, axis, [done.values.shape[at] for at in axes.values()])
+        if any(widths[axis]):
+            done.apply(partial(np.pad, pad_width=widths))
+            done.notes.append(
+                f"Guessed partial Fourier along {name}, where the peak is far from the middle, "
+                f"and zero-filled from {stored} to {done.values.shape[axis]} samples."
+            )
     if shift is None and not centred:
-        shifted = _with_split_image(kspace, axes)
-        notes += _note("Guessed that the image is half a field of view off along", shifted)
+        shifted = _with_split_image(done.values, axes)
+        done.notes += _note("Guessed that the image is half a field of view off along", shifted)
     else:
         shifted = _chosen(axes, shift)
     for axis in shifted.values():
-        kspace = kspace * _half_turns(kspace, axis)
-    return kspace, notes
+        done.apply(partial(np.multiply, half_turns(done.values, axis)))
+    return done
 
 
-def centre_images(
-    images: Array, axes: Axes, centred: bool | None, shift: Shift | None
-) -> tuple[Array, list[str]]:
+def centre_images(images: Array, axes: Axes, centred: bool | None, shift: Shift | None) -> Centring:
     """Do the same for images, whose k-space can be off-centre too."""
-    notes = []
+    done = Centring(images)
     if not centred and images.imag.any():
         in_corner = _with_corner_peak(to_kspace(images, tuple(axes.values())), axes)
-        notes += _note("Guessed that the signs of the pixels alternate along", in_corner)
+        done.notes += _note("Guessed that the signs of the pixels alternate along", in_corner)
         for axis in in_corner.values():
-            images = images * _half_turns(images, axis).conj()
+            done.apply(partial(np.multiply, half_turns(images, axis).conj()))
     if shift is None and centred is None:
-        shifted = _with_split_image(to_kspace(images, tuple(axes.values())), axes)
-        notes += _note("Guessed that the image is half a field of view off along", shifted)
+        shifted = _with_split_image(to_kspace(done.values, tuple(axes.values())), axes)
+        done.notes += _note("Guessed that the image is half a field of view off along", shifted)
     else:
         shifted = _chosen(axes, shift or ("none" if centred else "all"))
     for axis in shifted.values():
-        images = np.fft.fftshift(images, axis)
-    return images, notes
+        done.apply(partial(np.fft.fftshift, axes=axis))
+    return done
 
 
 def _note(start: str, axes: Axes) -> list[str]:
@@ -78,7 +92,7 @@ def _profile(values: Array, axis: int) -> Array:
     return np.asarray(np.sqrt(np.square(np.abs(values), dtype=np.float64).sum(axis=others)))
 
 
-def _peak(profile: Array) -> int:
+def peak_of(profile: Array) -> int:
     # A spike can be the highest sample, but the centre is the highest hill.
     measured = np.flatnonzero(profile)
     hill = scipy.ndimage.median_filter(profile[measured], 3, mode="mirror").argmax()
@@ -86,34 +100,35 @@ def _peak(profile: Array) -> int:
     return int(near[profile[near].argmax()])
 
 
-def _has_clear_peak(profile: Array) -> bool:
-    return bool(profile[_peak(profile)] > 2 * np.median(profile[profile > 0]))
+def has_clear_peak(profile: Array) -> bool:
+    return bool(profile[peak_of(profile)] > 2 * np.median(profile[profile > 0]))
 
 
 def _with_corner_peak(kspace: Array, axes: Axes) -> Axes:
     found = {}
     for name, axis in axes.items():
         profile = _profile(kspace, axis)
-        peak, reach = _peak(profile), max(2, profile.size // 16)
+        peak, reach = peak_of(profile), max(2, profile.size // 16)
         # Half Fourier also peaks near one end, but leaves the other end weak.
         weaker_end = min(profile[1 : reach + 1].max(), profile[-reach:].max())
         wraps = weaker_end > profile[profile.size // 2 - 1 : profile.size // 2 + 2].max()
-        if min(peak, profile.size - peak) <= reach and wraps and _has_clear_peak(profile):
+        if min(peak, profile.size - peak) <= reach and wraps and has_clear_peak(profile):
             found[name] = axis
     return found
 
 
-def _pad_cut_side(kspace: Array, axis: int, encoded_sizes: list[int]) -> Array:
+def _cut_side(kspace: Array, axis: int, encoded_sizes: list[int]) -> list[tuple[int, int]]:
+    """Return the padding that restores a side which partial Fourier left out."""
+    widths = [(0, 0)] * kspace.ndim
     profile = _profile(kspace, axis)
-    size, peak = profile.size, _peak(profile)
-    if abs(peak - size // 2) <= max(3, 0.05 * size) or not _has_clear_peak(profile):
-        return kspace
+    size, peak = profile.size, peak_of(profile)
+    if abs(peak - size // 2) <= max(3, 0.05 * size) or not has_clear_peak(profile):
+        return widths
     full = 2 * max(peak, size - peak)
     # The peak can be a sample or two off the true centre, and most matrices are square.
     full = next((other for other in encoded_sizes if abs(other - full) <= 4 < other - size), full)
-    widths = [(0, 0)] * kspace.ndim
     widths[axis] = (0, full - size) if peak > size // 2 else (full - size, 0)
-    return np.pad(kspace, widths)
+    return widths
 
 
 def _with_split_image(kspace: Array, axes: Axes) -> Axes:
@@ -138,7 +153,7 @@ def _middle_to_border(kspace: Array, axis: int) -> float:
     return float(middle.min() / border.min())
 
 
-def _half_turns(values: Array, axis: int) -> Array:
+def half_turns(values: Array, axis: int) -> Array:
     """Return the phase ramp that moves k-space's image back by ``n // 2`` pixels."""
     size = values.shape[axis]
     ramp = np.exp(2j * np.pi * frequencies(size) * (size // 2) / size)

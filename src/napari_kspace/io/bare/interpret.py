@@ -1,7 +1,7 @@
 """From the arrays in a file to a scan: each guess is made, noted, and open to an override."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from napari_kspace.io.bare import centring
 from napari_kspace.io.bare.domain import guess_domain
 from napari_kspace.io.bare.plane import guess_plane, guess_read_first, strongest_planes
 from napari_kspace.io.bare.stacks import guess_stacks, is_encoded
-from napari_kspace.io.bare.stored import StoredArray, candidates, choose, join_parts
+from napari_kspace.io.bare.stored import StoredArray, candidates, join_parts
 from napari_kspace.io.options import ReadOptions
 
 _DOMAIN_NOTES = {
@@ -24,8 +24,19 @@ _DOMAIN_NOTES = {
 }
 
 
-def interpret(arrays: Sequence[StoredArray], options: ReadOptions) -> tuple[Scan, Stored]:
-    stored = choose(arrays, options.variable)
+@dataclass(frozen=True)
+class Interpretation:
+    """What an array was taken to be."""
+
+    scan: Scan
+    stored: Stored
+    convert: Callable[[Array], Scan]
+    """Reads other slices of the array in the same way."""
+
+
+def interpret(
+    arrays: Sequence[StoredArray], stored: StoredArray, options: ReadOptions
+) -> Interpretation:
     variables = tuple(array.name for array in candidates(arrays) if array.name)
     notes = []
     others = [name for name in variables if name not in (stored.name, *stored.name.split("+"))]
@@ -46,7 +57,8 @@ def interpret(arrays: Sequence[StoredArray], options: ReadOptions) -> tuple[Scan
         values = values.squeeze() if len(given) == len(kept) else values
         check_axes_fit(given, values.shape)
         known = dict(enumerate(given))
-    shape = values.shape
+    dropped = () if values.ndim == len(stored.shape) else _short_axes(stored.shape)
+    shape = [size for axis, size in enumerate(stored.shape) if axis not in dropped]
     values, known, parts_axis = _join_complex_axis(values, known)
 
     plane = _plane_axes(values.shape, known, stored.column_major)
@@ -65,16 +77,27 @@ def interpret(arrays: Sequence[StoredArray], options: ReadOptions) -> tuple[Scan
     encoded_names = (*PLANE_AXES, "partition") if domain == "kspace" else PLANE_AXES
     encoded = {name: names.index(name) for name in encoded_names if name in names}
     centre = centring.centre_kspace if domain == "kspace" else centring.centre_images
-    values, centring_notes = centre(values, encoded, options.centred, options.shift)
+    centred = centre(values, encoded, options.centred, options.shift)
+    centre_again = centred.replay()
 
-    scan = Scan.from_array(values, names, domain)
+    def convert(part: Array) -> Scan:
+        part = part.squeeze(dropped)
+        part = part if parts_axis is None else join_parts(*np.moveaxis(part, parts_axis, 0))
+        return Scan.from_array(centre_again(part), names, domain)
+
+    scan = Scan.from_array(centred.values, names, domain)
     description = Stored(
         shape=stored.shape,
         type="complex" if stored.dtype.names else stored.dtype.name,
         variables=variables,
         read_as={"variable": stored.name, "axes": ",".join(described), "domain": domain},
     )
-    return replace(scan, notes=(*notes, *centring_notes, *scan.notes)), description
+    scan = replace(scan, notes=(*notes, *centred.notes, *scan.notes))
+    return Interpretation(scan, description, convert)
+
+
+def _short_axes(shape: Shape) -> tuple[int, ...]:
+    return tuple(axis for axis, size in enumerate(shape) if size == 1)
 
 
 def _ends_in_parts(values: Array, known: dict[int, str]) -> bool:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +17,34 @@ _DATA_WORDS = re.compile(r"k_?space|ksp|kdata|raw")
 _SIDE_WORDS = re.compile(r"mask|map|sens|csm|noise|calib|acs|ref|traj|dcf")
 
 
+@dataclass(frozen=True)
+class Parts:
+    """Reads an array one step at a time along its slowest axis, even once its file is closed."""
+
+    axis: int
+    read: Callable[[int], Array]
+    """Keeps that axis, with length 1."""
+
+    @classmethod
+    def of_binary(
+        cls, path: Path, start: int, shape: Shape, dtype: np.dtype[np.generic], column_major: bool
+    ) -> "Parts":
+        axis, path = slowest_axis(shape, column_major), path.absolute()
+        part = (*shape[:axis], 1, *shape[axis + 1 :])
+        count = math.prod(part)
+
+        def read(number: int) -> Array:
+            values = np.fromfile(path, dtype, count, offset=start + number * count * dtype.itemsize)
+            return values.reshape(part, order="F" if column_major else "C")
+
+        return cls(axis, read)
+
+
+def slowest_axis(shape: Shape, column_major: bool) -> int:
+    long_axes = [axis for axis, size in enumerate(shape) if size > 1] or [0]
+    return long_axes[-1 if column_major else 0]
+
+
 @dataclass(frozen=True, kw_only=True)
 class StoredArray:
     """An array that is described, and not yet loaded."""
@@ -24,6 +53,7 @@ class StoredArray:
     shape: Shape
     dtype: np.dtype[np.generic]
     load: Callable[[], Array]
+    parts: Parts | None = None
     column_major: bool = False
     """Whether its program (MATLAB, BART) customarily puts the plane first, read before phase."""
     axes: Mapping[int, str] = field(default_factory=dict)
@@ -41,11 +71,14 @@ class StoredArray:
         return numeric and 0 not in self.shape and sum(size > 1 for size in self.shape) > 1
 
     def values(self) -> Array:
-        check_size(self.shape)
-        array = self.load()
-        if parts := _part_fields(array.dtype):
-            return join_parts(array[parts[0]], array[parts[1]])
-        return array
+        check_size((), self.shape)
+        return as_complex(self.load())
+
+
+def as_complex(array: Array) -> Array:
+    """Join the fields of a compound type. Any other array comes back as it is."""
+    fields = _part_fields(array.dtype)
+    return join_parts(array[fields[0]], array[fields[1]]) if fields else array
 
 
 def join_parts(real: Array, imaginary: Array) -> Array:
@@ -132,4 +165,5 @@ def _pair(real: StoredArray, imaginary: StoredArray) -> StoredArray:
         name=f"{real.name}+{imaginary.name}",
         dtype=np.result_type(real.dtype, np.complex64),
         load=lambda: join_parts(real.load(), imaginary.load()),
+        parts=None,
     )

@@ -1,6 +1,6 @@
 """Controls made from declared options."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,12 +30,12 @@ class OptionForm(QWidget):
         super().__init__()
         self._options = {option.name: option for option in options if not option.array}
         self._controls = {name: self._control(option) for name, option in self._options.items()}
-        layout = form_layout(self)
+        self._layout = form_layout(self)
         for name, control in self._controls.items():
             control.setObjectName(name)
             # Marked as rich text, which is what makes Qt wrap a tooltip.
             control.setToolTip(f"<p>{self._options[name].description}</p>")
-            layout.addRow(name.replace("_", " ").capitalize(), control)
+            self._layout.addRow(name.replace("_", " ").capitalize(), control)
         self.reset({})
 
     def values(self) -> dict[str, OptionValue]:
@@ -62,6 +62,11 @@ class OptionForm(QWidget):
                 control.setEditText(str(value or ""))
             elif isinstance(control, QComboBox):
                 control.setCurrentIndex(_choices(self._options[name]).index(value))
+
+    def offer_only(self, names: Collection[str] | None) -> None:
+        """Hide the other options' rows. None shows them all."""
+        for name, control in self._controls.items():
+            self._layout.setRowVisible(control, names is None or name in names)
 
     def suggest(self, name: str, texts: Sequence[str]) -> None:
         """Offer ready-made values for a text option."""

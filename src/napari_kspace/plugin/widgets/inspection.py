@@ -1,13 +1,14 @@
 """The Inspect widget."""
 
 from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QPlainTextEdit, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QTextEdit, QVBoxLayout, QWidget
 
 from napari_kspace.core.arrays import shape_text
 from napari_kspace.core.errors import KspaceError
@@ -47,7 +48,7 @@ class InspectWidget(QWidget):
         self._path: Path | None = None
         self._replaced: Image | None = None
         self._picker = LayerPicker(napari_viewer)
-        self._summary = QPlainTextEdit()
+        self._summary = QTextEdit()
         self._summary.setReadOnly(True)
         self._summary.setMinimumHeight(140)
         self._summary.setToolTip("What the file holds, and what had to be guessed.")
@@ -81,14 +82,14 @@ class InspectWidget(QWidget):
         layer = self._picker.layer
         scan = None if layer is None else attached_scan(layer)
         if layer is None:
-            summary = NO_LAYER
+            summary = escape(NO_LAYER)
         elif scan is None:
             summary = (
                 f"An ordinary image of {shape_text(layer.data.shape)}, with no raw data behind "
                 "it. Corrections treat it as a magnitude image."
             )
         else:
-            summary = "\n".join(f"{label}: {text}" for label, text in describe(scan))
+            summary = _as_table(describe(scan))
         # Reading again would throw a correction away.
         origin = scan.origin if scan is not None and not scan.history else None
         self._show_file(summary, origin.path if origin else None, layer, origin)
@@ -102,17 +103,18 @@ class InspectWidget(QWidget):
         self, summary: str, path: Path | None, layer: Image | None, origin: Origin | None
     ) -> None:
         self._path, self._replaced = path, layer
-        self._summary.setPlainText(summary)
-        self._form.suggest("variable", origin.stored.variables if origin else ())
+        self._summary.setHtml(summary)
+        self._form.suggest("variable", origin.stored.variables if origin and origin.stored else ())
         self._form.suggest("axes", _axis_suggestions(origin) if origin else ())
         self._form.reset(origin.overrides if origin else {})
+        self._form.offer_only(origin.takes if origin else None)
         for control in (self._form, self._again):
             control.setEnabled(path is not None)
 
     def _browse(self) -> None:
         name, _ = QFileDialog.getOpenFileName(self, "Open a scan")
         if name:
-            self._show_file(f"File: {Path(name).name}\nNot read yet.", Path(name), None, None)
+            self._show_file(_as_table([("File", Path(name).name)]), Path(name), None, None)
             self._read()
 
     def _read(self) -> None:
@@ -155,6 +157,13 @@ class InspectWidget(QWidget):
         self._jobs.start(work, finish)
 
 
+def _as_table(rows: list[tuple[str, str]]) -> str:
+    cells = (
+        f"<tr><td><b>{label}</b>&nbsp;</td><td>{escape(text)}</td></tr>" for label, text in rows
+    )
+    return f"<table>{''.join(cells)}</table>"
+
+
 def _read_with_image(path: Path, overrides: dict[str, Any]) -> Scan:
     scan = read(path, **overrides)
     magnitude(scan)  # cached, so that the GUI thread need not transform it
@@ -163,6 +172,8 @@ def _read_with_image(path: Path, overrides: dict[str, Any]) -> Scan:
 
 def _axis_suggestions(origin: Origin) -> list[str]:
     """Offer the present axes, and the two corrections that they most often need."""
+    if origin.stored is None:
+        return ["phase,read", "read,phase"]
     names = origin.stored.read_as["axes"].split(",")
     swaps: tuple[dict[str, str], ...] = (
         {},

@@ -1,0 +1,78 @@
+"""Looks at HDF5's variable-length data before the library does.
+
+A damaged heap can send the library into an endless loop, and a damaged pointer make it fill
+gigabytes. The stored rows also give a table's fixed fields without loading the rest.
+"""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.errors import KspaceError
+
+POINTER = np.dtype([("count", "<u4"), ("heap", "<u8"), ("index", "<u4")])
+_HEADER_BYTES = 16
+
+
+def stored_rows(dataset: Any) -> Array | None:
+    """Return the bytes of each row as the file has them, or None if they are packed or missing."""
+    is_string = dataset.dtype.kind == "O"
+    size = POINTER.itemsize if is_string else dataset.id.get_type().get_size()
+    creation = dataset.file.id.get_create_plist()
+    if dataset.id.get_create_plist().get_nfilters() or creation.get_userblock():
+        return None
+    spans = _spans(dataset, size) if creation.get_sizes() == (8, 8) else None
+    if spans is None:
+        return None
+    raw = bytearray()
+    with Path(dataset.file.filename).open("rb", buffering=0) as file:
+        for start, length in spans:
+            file.seek(start)
+            raw += file.read(length)
+    return np.frombuffer(raw, np.uint8).reshape(-1, size)[: dataset.size]
+
+
+def field_of(rows: Array, start: int, dtype: np.dtype[Any]) -> Array:
+    return np.asarray(rows[:, start : start + dtype.itemsize].copy().view(dtype)[:, 0])
+
+
+def check_pointers(path: Path, pointers: Array, item_bytes: int) -> None:
+    """Check that each points at an object of its size, in a heap that is whole."""
+    with path.open("rb", buffering=0) as file:
+        used = pointers[(pointers["heap"] != 0) | (pointers["count"] != 0)].tolist()
+        heaps = {address: _object_sizes(file, address) for address in {row[1] for row in used}}
+    if any(heaps[address].get(index) != count * item_bytes for count, address, index in used):
+        raise KspaceError("Its variable-length data are damaged. Copy or export it again.")
+
+
+def _spans(dataset: Any, size: int) -> list[tuple[int, int]] | None:
+    if dataset.chunks is None:
+        start = dataset.id.get_offset()
+        return None if start is None else [(start, size * dataset.size)]
+    if dataset.ndim != 1 or not hasattr(dataset.id, "chunk_iter"):
+        return None
+    chunks: list[Any] = []
+    dataset.id.chunk_iter(chunks.append)
+    (rows,) = dataset.chunks
+    found = [(chunk.chunk_offset[0], chunk.size) for chunk in chunks]
+    if found != [(start, rows * size) for start in range(0, len(dataset), rows)]:
+        raise KspaceError("Some of its rows are missing or damaged. Copy or export it again.")
+    return [(chunk.byte_offset, chunk.size) for chunk in chunks]
+
+
+def _object_sizes(file: Any, address: int) -> dict[int, int]:
+    """Return the size of each object in a heap, or nothing if the heap is damaged."""
+    file.seek(address)
+    signature, length = struct.unpack("<4s4xQ", file.read(_HEADER_BYTES))
+    sizes, position = {}, _HEADER_BYTES
+    while signature == b"GCOL" and position + _HEADER_BYTES <= length:
+        file.seek(address + position)
+        index, size = struct.unpack("<H6xQ", file.read(_HEADER_BYTES))
+        if index == 0:  # the free space, which must reach the end
+            return sizes if position + size == length else {}
+        sizes[index] = size
+        position += _HEADER_BYTES + size + -size % 8
+    return sizes if position <= length else {}

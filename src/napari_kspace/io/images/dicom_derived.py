@@ -1,0 +1,129 @@
+"""Writes a derived DICOM series, whose headers come from the series that was read."""
+
+import copy
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, Shape
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.scan import Scan
+from napari_kspace.io.export import FORMAT_MARK, Export
+from napari_kspace.io.guards import damage_reported
+from napari_kspace.io.images.dicom_series import Frame, find_series, holder, lenient
+
+_OUTDATED = (
+    "SmallestImagePixelValue",
+    "LargestImagePixelValue",
+    "SmallestPixelValueInSeries",
+    "LargestPixelValueInSeries",
+    "PixelPaddingValue",
+    "IconImageSequence",
+    "ExtendedOffsetTable",
+    "ExtendedOffsetTableLengths",
+    "RealWorldValueMappingSequence",
+)
+_LARGEST_STORED = 2**16 - 1
+
+
+def write_dicom(path: Path, export: Export) -> None:
+    """Write one file for each of the source's. Several make `path` a folder."""
+    import pydicom
+
+    with lenient():
+        by_file: dict[Path, dict[int, tuple[Frame, Shape]]] = defaultdict(dict)
+        for frame, index in zip(_source_frames(export.scan), np.ndindex(export.stack), strict=True):
+            by_file[frame.path][frame.number] = frame, index
+        if len(by_file) > 1:
+            path.mkdir()
+        series = pydicom.uid.generate_uid(None)
+        for number, (source, frames) in enumerate(by_file.items(), 1):
+            dataset = pydicom.dcmread(source, stop_before_pixels=True, force=True)
+            in_order = [frames[at] for at in sorted(frames)]
+            _mark_derived(dataset, series, export.scan)
+            _set_frames(
+                dataset, [frame for frame, _ in in_order], [export.plane(at) for _, at in in_order]
+            )
+            target = path / f"{number:05}.dcm" if len(by_file) > 1 else path
+            pydicom.dcmwrite(target, dataset, enforce_file_format=True)
+
+
+def _source_frames(scan: Scan) -> list[Frame]:
+    origin = scan.origin
+    if origin is None or origin.format != "DICOM":
+        raise KspaceError("Only a scan that was read from DICOM can be saved so. Use .nii.gz.")
+    with damage_reported("DICOM"):
+        found = find_series(origin.path) if origin.path.exists() else []
+    for series in found:
+        if series.identity == origin.identity:
+            return series.stacked()[1]
+    raise KspaceError(
+        f"{origin.path} has changed or gone, and its headers are needed. Use .nii.gz."
+    )
+
+
+def _mark_derived(dataset: Any, series: str, scan: Scan) -> None:
+    import pydicom
+
+    source = pydicom.Dataset()
+    source.ReferencedSOPClassUID = dataset.setdefault(
+        "SOPClassUID", pydicom.uid.MRImageStorage
+    ).value
+    source.ReferencedSOPInstanceUID = dataset.get("SOPInstanceUID")
+    dataset.SourceImageSequence = [source]
+    dataset.SeriesInstanceUID, dataset.SOPInstanceUID = series, pydicom.uid.generate_uid(None)
+    dataset.SeriesNumber = (int(dataset.get("SeriesNumber") or 0) + 1000) % 2**31
+    dataset.SeriesDescription = (
+        f"{str(dataset.get('SeriesDescription') or '')[:50]} napari-kspace".strip()
+    )
+    steps = ", ".join(f"{step.function} {step.method}" for step in scan.history) or "no correction"
+    dataset.DerivationDescription = f"{FORMAT_MARK}: {steps[:900]}. For research, not diagnosis."
+    # The standard has enhanced images stay PRIMARY.
+    is_enhanced = "PerFrameFunctionalGroupsSequence" in dataset
+    rest = list(dataset.get("ImageType") or ())[2:] or ["OTHER"]
+    dataset.ImageType = ["DERIVED", "PRIMARY" if is_enhanced else "SECONDARY", *rest]
+    dataset.file_meta = pydicom.dataset.FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
+    dataset.preamble = bytes(128)
+    for name in _OUTDATED:
+        dataset.pop(name, None)
+
+
+def _set_frames(dataset: Any, frames: list[Frame], images: list[Array]) -> None:
+    # The source's step, unless that would overflow 16 bits.
+    slope = max(abs(frames[0].rescale[0]), max(map(np.max, images)) / _LARGEST_STORED * 1.0001)
+    slope = float(f"{slope:.8g}")
+    if groups := dataset.get("PerFrameFunctionalGroupsSequence"):
+        dataset.PerFrameFunctionalGroupsSequence = [copy.deepcopy(groups[f.number]) for f in frames]
+    if "NumberOfFrames" in dataset:
+        dataset.NumberOfFrames = len(frames)
+    for number, frame in enumerate(frames):
+        transformation = holder(dataset, number, "PixelValueTransformationSequence")
+        transformation.RescaleSlope, transformation.RescaleIntercept = _decimal(slope), "0"
+        kind = holder(dataset, number, "MRImageFrameTypeSequence")
+        if kind.get("FrameType"):
+            kind.FrameType = ["DERIVED", *kind.FrameType[1:]]
+        if images[0].shape != frame.shape:
+            _refine(dataset, number, frame, images[0].shape)
+    dataset.Rows, dataset.Columns = images[0].shape
+    dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit = 16, 16, 15
+    dataset.PixelRepresentation = 0
+    dataset.add_new("PixelData", "OW", np.round(np.array(images) / slope).astype("<u2").tobytes())
+
+
+def _refine(dataset: Any, number: int, frame: Frame, shape: Shape) -> None:
+    """Describe a zoomed frame, whose pixel at ``n // 2`` stays in place."""
+    spacing = np.multiply(frame.voxel_size[1:], frame.shape) / shape
+    if spacing.all():
+        holder(dataset, number, "PixelMeasuresSequence").PixelSpacing = [*map(_decimal, spacing)]
+    if frame.directions.any():
+        corner = frame.centre - (np.array(shape) // 2 * spacing) @ frame.directions[1:]
+        holder(dataset, number, "PlanePositionSequence").ImagePositionPatient = [
+            *map(_decimal, corner)
+        ]
+
+
+def _decimal(value: float) -> str:
+    return f"{value:.8g}"

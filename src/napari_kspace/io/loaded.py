@@ -1,0 +1,85 @@
+"""What a reader returns, and how it defers the reading of a large file."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, Shape
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.lazy import LazyStack, Stack
+from napari_kspace.core.scan import Scan
+from napari_kspace.io.guards import check_size, damage_reported
+
+LARGEST_EAGER_BYTES = 2**25
+_LARGEST_VALUE = 1e30
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A scan, with the fields of its `Origin` that only its reader knows."""
+
+    scan: Scan
+    about: dict[str, Any] = field(default_factory=dict)
+
+
+def is_large(shape: Shape) -> bool:
+    return 8 * math.prod(shape) > LARGEST_EAGER_BYTES
+
+
+def planes_from(
+    path: Path,
+    stack: Shape,
+    plane_shape: Shape,
+    load: Callable[[Shape], Array],
+    dtype: Any = np.complex64,
+) -> Stack:
+    """Read a small stack now, and a large one plane by plane, for as long as its file stays."""
+    check_size(stack, plane_shape)
+    path = path.absolute()
+    state = _state(path)
+    if not stack or not is_large((*stack, *plane_shape)):
+        return np.asarray(LazyStack(stack, plane_shape, np.dtype(dtype), lambda i: _sane(load(i))))
+
+    def load_later(index: Shape) -> Array:
+        try:
+            with damage_reported("scan"):
+                plane = _sane(load(index)) if _state(path) == state else None
+                if plane is None or _state(path) != state:
+                    raise KspaceError("It has changed or gone since it was opened. Open it again.")
+                return plane
+        except KspaceError as error:
+            raise KspaceError(f"{path.name}: {error}") from error.__cause__
+
+    return LazyStack(stack, plane_shape, np.dtype(dtype), load_later)
+
+
+def chosen_measurement(
+    labels: Sequence[str], wanted: int | None, default: int
+) -> tuple[int, list[str]]:
+    """Pick one of a file's measurements. Returns its index, and a note if there was a choice."""
+    listing = "; ".join(f"{number}: {label}" for number, label in enumerate(labels[:20]))
+    if wanted is not None and not -len(labels) <= wanted < len(labels):
+        raise KspaceError(f"It has no measurement {wanted}. Choose from {listing}.")
+    index = default if wanted is None else wanted % len(labels)
+    note = f"Read measurement {index}. Set measurement for another ({listing})."
+    return index, [note] if len(labels) > 1 else []
+
+
+def _state(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _sane(plane: Array) -> Array:
+    if plane.dtype.kind == "c" and plane.size:
+        parts = np.ascontiguousarray(plane).view(plane.real.dtype)
+        if not -_LARGEST_VALUE < parts.min() <= parts.max() < _LARGEST_VALUE:
+            raise KspaceError("It holds NaN or infinite samples. Copy or export it again.")
+    return plane

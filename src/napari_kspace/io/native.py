@@ -1,0 +1,177 @@
+"""Our own HDF5 file, .kspace.h5, which holds a scan or a result whole.
+
+docs/formats.md has its layout.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, Shape, read_only
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.geometry import Geometry
+from napari_kspace.core.lazy import Stack
+from napari_kspace.core.provenance import Step
+from napari_kspace.core.result import Result
+from napari_kspace.core.scan import Scan, stack_shape
+from napari_kspace.core.version import VERSION
+from napari_kspace.io import hdf5
+from napari_kspace.io.export import Export
+from napari_kspace.io.guards import check_size
+from napari_kspace.io.loaded import Loaded, planes_from
+from napari_kspace.io.options import ReadOptions
+
+_VERSION_KEY = "napari_kspace_format"
+_FORMAT_VERSION = 1
+_SMALL_ARRAYS = ("mask", "noise_covariance", "acquisition_order")
+
+
+def is_native(file: Any) -> bool:
+    return _VERSION_KEY in file.attrs
+
+
+def write_native(path: Path, export: Export) -> None:
+    import h5py
+
+    # This version of HDF5 has checksums on its own structures.
+    with h5py.File(path, "w", libver=("v110", "v110")) as file:
+        file.attrs[_VERSION_KEY] = _FORMAT_VERSION
+        _put_scan(file.create_group("scan"), export.scan)
+        if isinstance(result := export.subject, Result):
+            if result.source is result.scan:
+                file["source"] = file["scan"]
+            else:
+                _put_scan(file.create_group("source"), result.source)
+            _put_json(file, "result", {"report": result.report, "extras": list(result.extras)})
+            for number, values in enumerate(result.extras.values()):
+                _put(file, f"extras/{number}", values, stack_shape(result.scan))
+
+
+def read_native(path: Path, options: ReadOptions) -> Loaded:
+    with hdf5.open_file(path) as file:
+        _check_version(file)
+        inherited = _get_json(file["scan"], "description")["read_with"]
+        return Loaded(_get_scan(path, file["scan"]), {"inherited": inherited})
+
+
+def read_rest_of_result(path: Path, scan: Scan) -> Result | None:
+    with hdf5.open_file(path) as file:
+        if "result" not in file:
+            return None
+        details = _get_json(file, "result")
+        extras = {
+            name: _get_stack(path, file[f"extras/{number}"], len(scan.leading_axes))
+            for number, name in enumerate(details["extras"])
+        }
+        source = scan if file["source"] == file["scan"] else _get_scan(path, file["source"])
+    return Result(scan=scan, source=source, extras=extras, report=details["report"])
+
+
+def _check_version(file: Any) -> None:
+    if (version := file.attrs[_VERSION_KEY]) != _FORMAT_VERSION:
+        raise KspaceError(
+            f"Its format version is {version}, and this release reads version {_FORMAT_VERSION}. "
+            "Upgrade napari-kspace."
+        )
+
+
+def _put(group: Any, name: str, values: Stack, stack: Shape = ()) -> None:
+    plane = values.shape[len(stack) :]
+    if not values.size or not values.ndim:
+        group[name] = np.asarray(values)
+        return
+    chunks = (*(1 for _ in stack), *plane)
+    packing = "gzip" if values.dtype.kind in "bu" else None
+    dataset = group.create_dataset(
+        name, values.shape, values.dtype, chunks=chunks, fletcher32=True, compression=packing
+    )
+    for index in np.ndindex(stack):
+        dataset[index] = values[index]
+
+
+def _put_json(group: Any, name: str, document: object) -> None:
+    _put(group, name, np.frombuffer(json.dumps(document).encode(), np.uint8))
+
+
+def _put_scan(group: Any, scan: Scan) -> None:
+    _put(group, "kspace", scan.kspace, stack_shape(scan))
+    if scan.calibration is not None:
+        _put(group, "calibration", scan.calibration, scan.calibration.shape[:-3])
+    for name in _SMALL_ARRAYS:
+        if (array := getattr(scan, name)) is not None:
+            _put(group, name, array)
+    steps = []
+    for number, step in enumerate(scan.history):
+        options: dict[str, object] = dict(step.options)
+        for name, value in step.options.items():
+            if isinstance(value, np.ndarray):
+                options[name] = {"dataset": f"history/{number}/{name}"}
+                _put(group, f"history/{number}/{name}", value)
+        steps.append({**vars(step), "options": options})
+    description = {
+        "written_by": VERSION,
+        "leading_axes": scan.leading_axes,
+        "has_phase": scan.has_phase,
+        "notes": scan.notes,
+        "geometry": asdict(scan.geometry),
+        "phantom": scan.phantom and dict(scan.phantom),
+        "history": steps,
+        # The source's path is left out: it often holds a patient's name.
+        "read_with": dict(scan.origin.first_overrides) if scan.origin else {},
+    }
+    _put_json(group, "description", description)
+
+
+def _get(dataset: Any) -> Array:
+    check_size((), dataset.shape)
+    return read_only(np.asarray(dataset[()]))
+
+
+def _get_json(group: Any, name: str) -> Any:
+    return json.loads(_get(group[name]).tobytes())
+
+
+def _get_stack(path: Path, dataset: Any, leading: int) -> Stack:
+    absolute, name = path.absolute(), dataset.name
+
+    def load(index: Shape) -> Array:
+        with hdf5.open_file(absolute) as file:
+            return np.asarray(file[name][index])
+
+    return planes_from(path, dataset.shape[:leading], dataset.shape[leading:], load, dataset.dtype)
+
+
+def _get_scan(path: Path, group: Any) -> Scan:
+    details = _get_json(group, "description")
+    arrays: dict[str, Any] = {name: _get(group[name]) for name in _SMALL_ARRAYS if name in group}
+    for name in {"kspace", "calibration"} & set(group):
+        arrays[name] = _get_stack(path, group[name], group[name].ndim - 3)
+    np.broadcast_to(arrays["mask"], arrays["kspace"].shape)  # raises if they do not fit
+    history = (
+        Step(step["function"], step["method"], _restored(step["options"], group))
+        for step in details["history"]
+    )
+    return Scan(
+        **arrays,
+        leading_axes=tuple(details["leading_axes"]),
+        has_phase=details["has_phase"],
+        notes=tuple(details["notes"]),
+        geometry=Geometry(**_restored(details["geometry"], group)),
+        phantom=details["phantom"],
+        history=tuple(history),
+    )
+
+
+def _restored(entries: Mapping[str, Any], group: Any) -> dict[str, Any]:
+    """Turn JSON's lists back into tuples, and its pointers into arrays."""
+
+    def restore(value: Any) -> Any:
+        if isinstance(value, dict):
+            return _get(group[value["dataset"]])
+        return tuple(map(restore, value)) if isinstance(value, list) else value
+
+    return {name: restore(value) for name, value in entries.items()}

@@ -1,0 +1,65 @@
+"""From the positions and directions of slices to a scan's geometry."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.geometry import Geometry
+
+_ANGLE_TOLERANCE = 1e-3
+
+
+def order_of_slices(positions: Array, directions: Array) -> Array:
+    """Sort parallel slices along their normal. Others keep their order."""
+    if not _are_parallel(positions, directions):
+        return np.arange(len(positions))
+    return np.argsort(np.round(positions @ directions[0, 0], 3), kind="stable")
+
+
+def geometry_of(
+    positions: Array,
+    directions: Array,
+    voxel_size: tuple[float, float, float],
+    **details: Any,
+) -> tuple[Geometry, list[str]]:
+    """Describe sorted slices, given their centres (n, 3) and (n, slice phase read, 3) directions.
+
+    The first of `voxel_size` is used where the positions give no spacing.
+    """
+    thickness, height, width = map(float, voxel_size)
+    if not (0 < height < np.inf and 0 < width < np.inf):
+        return Geometry(read_first=details.get("read_first", False)), []
+    thickness = thickness if 0 < thickness < np.inf else 1.0
+    if not _are_parallel(positions, directions):
+        notes = [
+            "The slices are not parallel, so they keep their order and have no joint position."
+        ]
+        unplaced = Geometry(voxel_size=(thickness, height, width), **details)
+        return unplaced, notes if directions.any() and len(positions) > 1 else []
+    axes, notes = directions[0].astype(float), []
+    steps = np.diff(positions.astype(float), axis=0)
+    if len(steps) and (spacing := float(np.linalg.norm(step := np.median(steps, axis=0)))) > 1e-3:
+        thickness, axes[0] = spacing, step / spacing
+        if np.abs(steps - step).max() > 0.02 * spacing:
+            notes.append(
+                "The slices are unevenly spaced, or some are missing. They are shown and saved "
+                f"{spacing:.3g} mm apart."
+            )
+    slice_axis, phase_axis, read_axis = map(tuple, axes.tolist())
+    geometry = Geometry(
+        voxel_size=(thickness, height, width),
+        orientation=(slice_axis, phase_axis, read_axis),
+        position=tuple(positions[0].tolist()),
+        **details,
+    )
+    return geometry, notes
+
+
+def _are_parallel(positions: Array, directions: Array) -> bool:
+    if not (np.isfinite(positions).all() and np.isfinite(directions).all()):
+        return False
+    first = directions[0].astype(float)
+    is_frame = np.allclose(np.linalg.norm(first, axis=1), 1, atol=0.01)
+    is_frame &= abs(np.linalg.det(first)) > 0.1
+    return bool(is_frame and np.abs(directions - first).max() < _ANGLE_TOLERANCE)

@@ -1,0 +1,91 @@
+"""Puts readouts on a grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, Shape
+from napari_kspace.core.fourier import to_image
+from napari_kspace.io.raw import epi
+from napari_kspace.io.raw.readouts import Fetch, Trapezoid
+
+
+def kept_samples(rows: Array) -> tuple[Array, Array]:
+    """Return each readout's first kept sample and the one past its last, in k-space order."""
+    before = np.where(rows["is_reversed"], rows["discard_post"], rows["discard_pre"])
+    after = np.where(rows["is_reversed"], rows["discard_pre"], rows["discard_post"])
+    return before, rows["samples"] - after
+
+
+def offsets(rows: Array, axis: str) -> Array:
+    """Return each readout's distance from the centre, in lines or partitions."""
+    return np.asarray(rows[axis] - rows[f"centre_{axis}"])
+
+
+def extent(rows: Array) -> tuple[int, int, int]:
+    """Return the smallest centred (partition, phase, read) grid that holds the readouts."""
+    start, stop = kept_samples(rows)
+    spans = [(offsets(rows, axis),) * 2 for axis in ("partition", "line")]
+    spans.append((start - rows["centre_sample"], stop - 1 - rows["centre_sample"]))
+    partitions, lines, samples = (int(max(-2 * a.min(), 2 * b.max() + 1)) for a, b in spans)
+    return partitions, lines, samples
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A (partition, phase, read) grid, and the way to the samples that go on it."""
+
+    shape: Shape
+    fetch: Fetch
+    gradient: Trapezoid | None
+
+    def lines(self, rows: Array) -> Iterator[Array]:
+        """Give each readout in k-space order, evenly sampled."""
+        for is_reversed, data in zip(rows["is_reversed"].tolist(), self.fetch(rows), strict=True):
+            if self.gradient is not None:
+                data = data @ epi.regridding(self.gradient, data.shape[-1])
+            yield data[:, ::-1] if is_reversed else data
+
+    def mask(self, rows: Array) -> BoolArray:
+        """Return the (phase, read) samples that any partition has."""
+        measured = np.zeros(self.shape[1:], bool)
+        for line, left, right in np.unique(self._places(rows)[:, 1:4], axis=0).tolist():
+            measured[line, left:right] = True
+        return measured
+
+    def volume(self, rows: Array, navigators: Array, coils: int) -> ComplexArray:
+        """Return (slice, coil, phase, read). Readouts at one place are averaged."""
+        total = np.zeros((self.shape[0], coils, *self.shape[1:]), np.complex64)
+        counts = np.zeros(self.shape, np.float32)
+        error = self._odd_even_error(navigators) if rows["is_reversed"].any() else None
+        places = zip(self._places(rows).tolist(), rows["is_reversed"], strict=True)
+        for (place, is_reversed), data in zip(places, self.lines(rows), strict=True):
+            partition, line, left, right, start, stop = place
+            if error is not None and error.shape == data.shape:
+                data = epi.evened(data, error, is_reversed)
+            total[partition, :, line, left:right] += data[:, start:stop]
+            counts[partition, line, left:right] += 1
+        if counts.max() > 1:
+            total /= np.maximum(counts, 1)[:, np.newaxis]
+        if self.shape[0] > 1:
+            return to_image(total, (0,))
+        lines = self._places(rows)[:, 1]
+        if error is not None and len(set(lines)) == len(lines) == np.ptp(lines) + 1:
+            backward = np.isin(np.arange(self.shape[1]), lines[rows["is_reversed"]])
+            total[0] = epi.without_remaining_ghost(total[0], backward) * (counts[0] > 0)
+        return total
+
+    def _places(self, rows: Array) -> Array:
+        start, stop = kept_samples(rows)
+        partition, line, column = (size // 2 for size in self.shape)
+        shift = column - rows["centre_sample"]
+        where = partition + offsets(rows, "partition"), line + offsets(rows, "line")
+        return np.column_stack([*where, start + shift, stop + shift, start, stop])
+
+    def _odd_even_error(self, navigators: Array) -> Array | None:
+        is_reversed = navigators["is_reversed"]
+        if is_reversed.all() or not is_reversed.any():
+            return None
+        data = np.array(list(self.lines(navigators)))
+        return epi.odd_even_error(data[~is_reversed].mean(axis=0), data[is_reversed].mean(axis=0))

@@ -1,0 +1,156 @@
+"""Bruker ParaVision folders: fid or rawdata.job0, described by acqp and method."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.io.guards import check_complete, check_count
+from napari_kspace.io.loaded import Loaded
+from napari_kspace.io.options import ReadOptions
+from napari_kspace.io.raw.jcamp import Parameters
+from napari_kspace.io.raw.mrd_header import NOT_CARTESIAN
+from napari_kspace.io.raw.readouts import READOUT, Encoding
+from napari_kspace.io.raw.sorter import sort_lines
+
+_DATA_FILES = ("fid", "rawdata.job0")
+_SAMPLE_TYPES = {"GO_32BIT_SGN_INT": "i4", "GO_16BIT_SGN_INT": "i2", "GO_32BIT_FLOAT": "f4"}
+_BLOCK_BYTES = 1024
+
+
+def folder_of(path: Path) -> Path | None:
+    """Return the scan's folder, given it or one of its main files."""
+    if path.is_dir():
+        return path if any(_member(path, name) for name in ("acqp", *_DATA_FILES)) else None
+    is_member = path.name.lower() in ("acqp", "method", *_DATA_FILES)
+    return path.parent if is_member and _member(path.parent, "acqp") else None
+
+
+def read_bruker(path: Path, options: ReadOptions) -> Loaded:
+    folder = folder_of(path) or path
+    data = next(filter(None, (_member(folder, name) for name in _DATA_FILES)), None)
+    acqp, method = _member(folder, "acqp"), _member(folder, "method")
+    if data is None or acqp is None or method is None:
+        missing = "fid or rawdata.job0" if data is None else "acqp" if acqp is None else "method"
+        raise KspaceError(f"This ParaVision folder lacks its {missing} file. Copy it whole.")
+    parameters = Parameters(acqp, method)
+    _check_cartesian(parameters)
+    samples = _Samples.of(data, parameters)
+    table, encoding = _table(parameters, samples), _encoding(parameters)
+    scan = sort_lines(data, table, samples.fetch, encoding, bool(options.centred))
+    notes = ["ParaVision's slice positions and directions are not read, only the voxel size."]
+    if parameters.numbers("ACQ_phase1_offset", 0).any():
+        notes.append("Its offset along phase is not applied, so the image may wrap around.")
+    return Loaded(replace(scan, notes=(*scan.notes, *notes)), {"path": folder.absolute()})
+
+
+@dataclass(frozen=True)
+class _Samples:
+    """The data file: one block for each readout, with every coil's samples and maybe padding."""
+
+    path: Path
+    word: np.dtype[np.generic]
+    coils: int
+    count: int
+    block: int
+
+    @classmethod
+    def of(cls, path: Path, parameters: Parameters) -> "_Samples":
+        order = ">" if parameters.word("BYTORDA") == "big" else "<"
+        stored = parameters.word("GO_raw_data_format") or "GO_32BIT_SGN_INT"
+        if stored not in _SAMPLE_TYPES:
+            raise KspaceError(f"Its sample type {stored[:40]!r} is unknown. Export it as DICOM.")
+        word, coils = np.dtype(order + _SAMPLE_TYPES[stored]), parameters.count("PVM_EncNReceivers")
+        is_job = path.name.lower() != "fid"
+        job = re.match(r"\((\d{1,9}),", parameters.word("ACQ_jobs")) if is_job else None
+        count = (int(job[1]) if job else int(parameters.numbers("ACQ_size")[0])) // 2
+        block = 2 * word.itemsize * coils * count
+        if not is_job and parameters.word("GO_block_size") == "Standard_KBlock_Format":
+            block += -block % _BLOCK_BYTES
+        return cls(path.absolute(), word, coils, count, block)
+
+    def fetch(self, rows: Array) -> Iterator[Array]:
+        with self.path.open("rb") as file:
+            for number in rows["number"].tolist():
+                file.seek(number * self.block)
+                words = np.frombuffer(file.read(self.block), self.word, 2 * self.coils * self.count)
+                yield words.astype(np.float32).view(np.complex64).reshape(self.coils, -1)
+
+
+def _member(folder: Path, name: str) -> Path | None:
+    return next((p for n in (name, name.upper()) if (p := folder / n).is_file()), None)
+
+
+def _check_cartesian(parameters: Parameters) -> None:
+    name = parameters.word("Method").split(":")[-1]
+    words = set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    if words & {"ute", "zte", "spiral", "radial"}:
+        raise KspaceError(f"Its method, {name[:40]}, is radial or spiral. {NOT_CARTESIAN}")
+    if "epi" in words or "Spectroscopic" in parameters.word("ACQ_dim_desc"):
+        raise KspaceError(
+            f"Its method, {name[:40]}, is echo-planar or spectroscopic, which is not read from "
+            "ParaVision. Export its images as DICOM or NIfTI."
+        )
+
+
+def _table(parameters: Parameters, samples: _Samples) -> Array:
+    encoded = parameters.numbers("PVM_EncMatrix").astype(int)
+    lines, partitions = (_steps(parameters, axis, encoded) for axis in (1, 2))
+    objects = parameters.numbers("ACQ_obj_order", 0).astype(int)
+    train, echoes = parameters.count("ACQ_phase_factor"), parameters.count("ACQ_n_echo_images")
+    if len(lines) % train or sorted(objects) != list(range(parameters.count("NI"))):
+        raise KspaceError("Its lines do not fit its echo trains or slices. Export it as DICOM.")
+    # The loops of the acquisition, the outermost first.
+    loops = (parameters.count("NR"), len(partitions), len(lines) // train, len(objects), train)
+    check_count(math.prod(loops), "readouts")
+    length, expected = samples.path.stat().st_size, math.prod(loops) * samples.block
+    check_complete(length, expected)
+    if length > expected:
+        raise KspaceError(
+            f"{samples.path.name} has {length:,} bytes, but its parameters describe {expected:,}. "
+            "This method's layout is not known here: export its images as DICOM or NIfTI."
+        )
+    repetition, partition, shot, place, echo = np.indices(loops).reshape(len(loops), -1)
+    table = np.zeros(len(shot), READOUT)
+    table["number"], table["is_image"], table["repetition"] = np.arange(len(shot)), True, repetition
+    table["slice"], table["echo"] = np.divmod(objects[place], echoes)
+    for name, steps in (("line", lines[shot * train + echo]), ("partition", partitions[partition])):
+        table[name], table[f"centre_{name}"] = steps - steps.min(), -steps.min()
+    table["coils"], table["samples"] = samples.coils, samples.count
+    table["centre_sample"] = round(
+        samples.count * parameters.numbers("PVM_EchoPosition", 50)[0] / 100
+    )
+    if parameters.word("EchoAcqMode") == "allEchoes":
+        table["is_reversed"] = table["echo"] % 2
+    return table
+
+
+def _steps(parameters: Parameters, axis: int, encoded: Array) -> Array:
+    """Return the distance of each phase step from the centre, in the order measured."""
+    size = int(encoded[axis]) if axis < len(encoded) else 1
+    check_count(size, "phase steps")
+    if size <= 1:
+        return np.zeros(1, int)
+    steps = parameters.numbers(f"PVM_EncSteps{axis}", list(np.arange(size) - size // 2)).astype(int)
+    check_count(int(np.ptp(steps)), "phase steps")
+    return steps
+
+
+def _encoding(parameters: Parameters) -> Encoding:
+    final, fov = parameters.numbers("PVM_Matrix"), parameters.numbers("PVM_Fov", [0, 0, 0])
+    oversampling = parameters.numbers("PVM_AntiAlias", [1, 1, 1])[: len(final)]
+    thickness = parameters.numbers("PVM_SliceThick", 0)
+    samples, lines, partitions = (
+        np.round(np.append(final * oversampling, 1)[:3]).astype(int).tolist()
+    )
+    width, height, depth = np.append(fov[: len(final)] * oversampling, thickness)[:3].tolist()
+    return Encoding(
+        matrix=(partitions, lines, samples),
+        fov=(depth, height, width),
+        displayed_fov=(float(fov[1]), float(fov[0])),
+    )

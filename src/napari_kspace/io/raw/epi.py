@@ -1,0 +1,88 @@
+"""Echo-planar readouts: resampling off the gradient's ramps, and the N/2 ghost."""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.fourier import frequencies, to_image, to_kspace
+from napari_kspace.io.raw.readouts import Trapezoid
+
+_MOST_SAMPLES = 2048
+_RESTRAINT = 0.01
+_LEAST_GAIN = 0.003
+
+
+@lru_cache(4)
+def regridding(gradient: Trapezoid, samples: int) -> Array:
+    """Return the matrix that takes a row of samples even in time to one even in k-space."""
+    ramp, flat = gradient.ramp, gradient.flat
+    times = gradient.delay + (np.arange(samples) + 0.5) * gradient.duration / samples
+    if not (ramp > 0 and 0 <= times[0] < times[-1] <= 2 * ramp + flat and samples <= _MOST_SAMPLES):
+        raise KspaceError("Its readout does not fit its gradient's timing. Export it again.")
+    falling = np.clip(times - ramp - flat, 0, ramp)
+    area = np.minimum(times, ramp) ** 2 / (2 * ramp) + np.clip(times - ramp, 0, flat)
+    area += falling - falling**2 / (2 * ramp)
+    measured_at = (area - area[0]) * (samples - 1) / (area[-1] - area[0])
+    interpolation = np.sinc(measured_at[:, np.newaxis] - np.arange(samples))
+    # The flat top is sampled more coarsely than the grid, so some patterns are not determined.
+    return np.linalg.pinv(interpolation, rcond=0.1).T.astype(np.float32)
+
+
+def odd_even_error(forward: Array, backward: Array) -> Array:
+    """Return the logarithm of the ratio of two (coil, read) navigators' profiles, as a line.
+
+    Gradient delays give all coils one phase ramp. Each receiver's filter adds its own tilt, in
+    amplitude too.
+    """
+    first, second = (to_image(data, (-1,)).astype(complex) for data in (forward, backward))
+    product = first * second.conj()
+    combined, place = product.sum(axis=0), frequencies(product.shape[-1])
+    ramp = np.angle(np.vdot(combined[:-1], combined[1:])) * place
+    shared = 1j * (ramp + np.angle(np.sum(combined * np.exp(-1j * ramp))))
+    second *= np.exp(shared)
+    # To first order the rest is difference / mean. A weak coil's fit is held near the shared one.
+    mean, basis = (first + second) / 2, np.stack([np.ones(place.size), place / place.size])
+    normal = np.einsum("ax,bx,cx->cab", basis, basis, np.abs(mean) ** 2)
+    normal += _RESTRAINT * normal.mean(axis=0)
+    moments = np.einsum("ax,cx->ca", basis, (first - second) * mean.conj())
+    return np.asarray(shared + (np.linalg.pinv(normal) @ moments[..., np.newaxis])[..., 0] @ basis)
+
+
+def evened(line: Array, error: Array, is_reversed: bool) -> Array:
+    """Move a (coil, read) line half way to those of the other direction."""
+    return to_kspace(to_image(line, (-1,)) * np.exp(error / (2 if is_reversed else -2)), (-1,))
+
+
+def without_remaining_ghost(kspace: Array, is_reversed: Array) -> Array:
+    """Remove the small phase ramp that navigators miss, as eddy currents build up after them.
+
+    `is_reversed` marks lines of the (coil, phase, read) plane. The ramp is the one that leaves the
+    emptiest background, and is applied only if it clearly does.
+    """
+    rows = is_reversed[:, np.newaxis]
+    first, second = (to_image(kspace * part).astype(complex) for part in (~rows, rows))
+    power = (np.abs(first) ** 2 + np.abs(second) ** 2).sum(axis=0)
+    cross = 2 * (first * second.conj()).sum(axis=0)
+    place = frequencies(kspace.shape[-1]) / kspace.shape[-1]
+
+    def fullness(line: Array) -> float:
+        energy = power + (cross * np.exp(-1j * (line[0] + line[1] * place))).real
+        return float(np.mean(np.sqrt(np.sqrt(np.abs(energy) / power.max()))))
+
+    start = np.zeros(2)
+    if not 0 < power.max() < np.inf:
+        return kspace
+    best = scipy.optimize.minimize(
+        fullness,
+        start,
+        method="Nelder-Mead",
+        bounds=[(-0.3, 0.3), (-2, 2)],
+        options={"initial_simplex": np.array([start, (0.05, 0), (0, 0.2)]), "xatol": 2e-3},
+    )
+    if best.fun > (1 - _LEAST_GAIN) * fullness(start):
+        return kspace
+    error = 1j * (best.x[0] + best.x[1] * place)
+    return np.where(rows, evened(kspace, error, True), evened(kspace, error, False))

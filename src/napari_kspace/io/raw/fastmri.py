@@ -1,0 +1,74 @@
+"""The fastMRI layout: sorted k-space, (slice, [coil,] read, phase), with an ISMRMRD header."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, BoolArray, Shape, shape_text
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.geometry import Geometry
+from napari_kspace.core.lazy import LazyStack, Stack
+from napari_kspace.core.masks import stacked_masks
+from napari_kspace.core.sampling import mask_from_zeros
+from napari_kspace.core.scan import Scan
+from napari_kspace.io import hdf5
+from napari_kspace.io.loaded import Loaded, planes_from
+from napari_kspace.io.options import ReadOptions
+from napari_kspace.io.raw import mrd_header
+from napari_kspace.io.raw.readouts import Encoding
+from napari_kspace.io.raw.sorter import oversampling_note
+
+
+def is_fastmri(file: Any) -> bool:
+    return "kspace" in file and "ismrmrd_header" in file
+
+
+def read_fastmri(path: Path, options: ReadOptions) -> Loaded:
+    with hdf5.open_file(path) as file:
+        shape, dtype = file["kspace"].shape, file["kspace"].dtype
+        header = mrd_header.text_of(file["ismrmrd_header"])
+    if dtype.kind != "c" or len(shape) not in (3, 4) or min(shape[-2:]) < 2 or 0 in shape:
+        raise KspaceError(
+            f"Its kspace is {shape_text(shape)} {dtype.name}, not fastMRI's complex (slice, coil, "
+            "read, phase). Save that array alone, to have its axes guessed."
+        )
+    encoding = mrd_header.encoding_of(mrd_header.encoding_section(header, 0))
+    absolute, (samples, lines) = path.absolute(), shape[-2:]
+
+    def load(index: Shape) -> Array:
+        with hdf5.open_file(absolute) as file:
+            return np.asarray(file["kspace"][index].reshape(-1, samples, lines).swapaxes(-2, -1))
+
+    kspace = planes_from(
+        path, shape[:1], (shape[1] if len(shape) == 4 else 1, lines, samples), load
+    )
+    geometry, notes = _geometry(encoding, lines, samples)
+    masks = _masks(kspace)
+    return Loaded(
+        Scan(kspace=kspace, mask=masks, leading_axes=("slice",), geometry=geometry, notes=notes)
+    )
+
+
+def _masks(kspace: Stack) -> BoolArray:
+    """Take the mask from the zeros, which cover the padding that a stored mask leaves out."""
+    count = len(kspace)
+    if isinstance(kspace, LazyStack):
+        first, *others = (mask_from_zeros(kspace[at]) for at in (0, count // 2, count - 1))
+        if all(np.array_equal(first, other) for other in others):
+            return first[np.newaxis, np.newaxis]
+    return stacked_masks((count,), (((at,), mask_from_zeros(kspace[at])) for at in range(count)))
+
+
+def _geometry(encoding: Encoding, lines: int, samples: int) -> tuple[Geometry, tuple[str, ...]]:
+    thickness, *fov = encoding.fov
+    if min(fov) <= 0:
+        return Geometry(read_first=True), ("Its header gives no field of view.",)
+    height, width = np.minimum(encoding.displayed_fov, fov).tolist()
+    is_oversampled = min(height, width) > 0 and not np.allclose((height, width), fov, rtol=0.005)
+    geometry = Geometry(
+        voxel_size=(thickness or 1.0, fov[0] / lines, fov[1] / samples),
+        displayed_fov=(height, width) if is_oversampled else None,
+        read_first=True,
+    )
+    return geometry, (oversampling_note(tuple(fov), (height, width)),) if is_oversampled else ()

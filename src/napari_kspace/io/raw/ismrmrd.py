@@ -1,0 +1,186 @@
+"""ISMRMRD files, with raw data or with images."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.scan import Scan
+from napari_kspace.io import hdf5, hdf5_heap
+from napari_kspace.io.guards import check_count
+from napari_kspace.io.images.mrd_images import is_image_series, read_image_series
+from napari_kspace.io.loaded import Loaded, chosen_measurement
+from napari_kspace.io.options import ReadOptions
+from napari_kspace.io.raw import mrd_header
+from napari_kspace.io.raw.readouts import READOUT
+from napari_kspace.io.raw.sorter import sort_lines
+
+_NOISE, _REFERENCE_ONLY, _REFERENCE_AND_IMAGE, _REVERSED, _PHASE_CORRECTION = 19, 20, 21, 22, 24
+_OTHER_DATA = (23, 26, 27, 28, 29, 30, 31)
+_FROM_HEAD = {
+    "coils": "active_channels",
+    "samples": "number_of_samples",
+    "centre_sample": "center_sample",
+    "dwell": "sample_time_us",
+    **{name: name for name in ("discard_pre", "discard_post", "position")},
+}
+_FROM_COUNTERS = {
+    "line": "kspace_encode_step_1",
+    "partition": "kspace_encode_step_2",
+    "echo": "contrast",
+    "cardiac_phase": "phase",
+    **{name: name for name in ("slice", "repetition", "set", "average", "segment")},
+}
+_BLOCK_ROWS = 64
+
+
+def is_ismrmrd(file: Any) -> bool:
+    return any(_is_raw(data) or is_image_series(data) for data in hdf5.datasets(file).values())
+
+
+def read_ismrmrd(path: Path, options: ReadOptions) -> Loaded:
+    with hdf5.open_file(path) as file:
+        found = hdf5.datasets(file)
+        rows = {name: _rows(data) for name, data in found.items() if _is_raw(data) and data.size}
+        spaces = [
+            (name, int(space), int(count))
+            for name, own in rows.items()
+            for space, count in zip(*_spaces(own.heads), strict=True)
+        ]
+        series = [name for name, data in found.items() if is_image_series(data)]
+        labels = [f"{count} readouts of encoding {space}" for _, space, count in spaces]
+        labels += [f"{len(found[name])} reconstructed images" for name in series]
+        if not labels:
+            raise KspaceError("It is an ISMRMRD file with no readouts and no images.")
+        fullest = max(range(len(spaces)), key=lambda at: spaces[at][2], default=0)
+        index, notes = chosen_measurement(labels, options.measurement, fullest)
+        if index >= len(spaces):
+            scan = read_image_series(found[series[index - len(spaces)]], options)
+        else:
+            name, space, _ = spaces[index]
+            scan = _read_raw(path, found[name], rows[name], space, options)
+    return Loaded(replace(scan, notes=(*notes, *scan.notes)))
+
+
+def _is_raw(dataset: Any) -> bool:
+    return dataset.ndim == 1 and {"head", "data"} <= set(dataset.dtype.names or ())
+
+
+def _has(heads: Array, *flags: int) -> Array:
+    return np.asarray(heads["flags"] & np.uint64(sum(1 << (flag - 1) for flag in flags)) != 0)
+
+
+def _is_image(heads: Array) -> Array:
+    in_image = ~_has(heads, _REFERENCE_ONLY) | _has(heads, _REFERENCE_AND_IMAGE)
+    return np.asarray(in_image & ~_has(heads, _NOISE, _PHASE_CORRECTION, *_OTHER_DATA))
+
+
+def _spaces(heads: Array) -> tuple[Array, Array]:
+    """Return the encodings that have image lines, and how many each has."""
+    image = heads[_is_image(heads)]
+    return np.unique((image if len(image) else heads)["encoding_space_ref"], return_counts=True)
+
+
+class _Rows(NamedTuple):
+    """Every readout's header, and where its trajectory and samples are, if that can be told."""
+
+    heads: Array
+    pointers: Array | None
+
+
+def _rows(dataset: Any) -> _Rows:
+    """Read the headers. Through h5py, that would load all the samples too."""
+    check_count(len(dataset), "readouts")
+    fields, stored = dataset.dtype.fields, hdf5_heap.stored_rows(dataset)
+    if stored is None or list(fields) != ["head", "traj", "data"]:
+        starts = range(0, len(dataset), _BLOCK_ROWS)
+        blocks = [dataset[at : at + _BLOCK_ROWS]["head"].copy() for at in starts]
+        return _Rows(np.concatenate(blocks), None)
+    head, *pointers = (
+        hdf5_heap.field_of(stored, start, dtype if name == "head" else hdf5_heap.POINTER)
+        for name, (dtype, start) in fields.items()
+    )
+    return _Rows(head, np.column_stack(pointers))
+
+
+def _read_raw(path: Path, dataset: Any, rows: _Rows, space: int, options: ReadOptions) -> Scan:
+    heads = rows.heads
+    if options.axes is not None:
+        raise KspaceError("Raw data name their own axes. Leave axes out.")
+    has_header = "xml" in dataset.parent
+    header = mrd_header.text_of(dataset.parent["xml"]) if has_header else ""
+    section = mrd_header.encoding_section(header, space)
+    encoding = mrd_header.encoding_of(section)
+    table = _table(heads, space)
+    for axis, step in (("line", 1), ("partition", 2)):
+        for own in np.unique(heads["encoding_space_ref"]):
+            mine = heads["encoding_space_ref"] == own
+            limit = f"encodingLimits/kspace_encoding_step_{step}/center"
+            middle = (table[axis][mine].max() + 1) // 2
+            text = mrd_header.encoding_section(header, own)
+            table[f"centre_{axis}"][mine] = mrd_header.number_at(text, limit, middle)
+    records = partial(_records, path.absolute(), dataset.name, rows.pointers)
+    curved = np.flatnonzero(table["is_image"] & (heads["trajectory_dimensions"] > 1))
+    _check_straight(records(curved[:: max(1, len(curved) // 7)]))
+    fetch = partial(_fetch, records)
+    scan = sort_lines(path, table, fetch, encoding, bool(options.centred))
+    missing = () if section else ("It has no usable XML header, so the grid comes from the data.",)
+    return replace(scan, notes=(*missing, *scan.notes))
+
+
+def _table(heads: Array, space: int) -> Array:
+    table = np.zeros(len(heads), READOUT)
+    table["number"] = np.arange(len(heads))
+    for ours, theirs in _FROM_HEAD.items():
+        table[ours] = heads[theirs]
+    for ours, theirs in _FROM_COUNTERS.items():
+        table[ours] = heads["idx"][theirs]
+    table["directions"] = np.stack([heads[f"{a}_dir"] for a in ("slice", "phase", "read")], axis=1)
+    in_space = heads["encoding_space_ref"] == space
+    table["is_image"] = _is_image(heads) & in_space
+    table["is_noise"] = _has(heads, _NOISE)
+    table["is_navigator"] = _has(heads, _PHASE_CORRECTION) & in_space
+    table["is_reversed"] = _has(heads, _REVERSED)
+    is_reference = _has(heads, _REFERENCE_ONLY, _REFERENCE_AND_IMAGE)
+    is_reference &= ~_has(heads, _NOISE, _PHASE_CORRECTION, *_OTHER_DATA)
+    # A separate reference scan may have an encoding of its own.
+    own = is_reference & in_space
+    table["is_reference"] = own if own.any() else is_reference & ~_is_image(heads)
+    return table
+
+
+def _check_straight(records: Iterator[Any]) -> None:
+    """Look at stored trajectories: Cartesian files can have one, and radial ones a wrong label."""
+    for record in records:
+        points = record["traj"].reshape(-1, record["head"]["trajectory_dimensions"])
+        if len(points) and np.ptp(points[:, 1]) > 0.02 * np.ptp(points[:, 0]):
+            raise KspaceError(f"Its readouts are radial or curved. {mrd_header.NOT_CARTESIAN}")
+
+
+def _records(path: Path, name: str, pointers: Array | None, numbers: Array) -> Iterator[Any]:
+    """Read these rows, whose numbers rise."""
+    if pointers is not None:
+        hdf5_heap.check_pointers(path, pointers[numbers].ravel(), item_bytes=4)
+    with hdf5.open_file(path) as file:
+        dataset = file[name]
+        for start in range(0, len(numbers), _BLOCK_ROWS):
+            block = numbers[start : start + _BLOCK_ROWS]
+            is_run = block[-1] - block[0] + 1 == len(block)
+            yield from dataset[block[0] : block[-1] + 1] if is_run else dataset[block]
+
+
+def _fetch(records: Callable[[Array], Iterator[Any]], rows: Array) -> Iterator[Array]:
+    claims = rows[["number", "coils", "samples"]].tolist()
+    for (number, coils, samples), record in zip(claims, records(rows["number"]), strict=True):
+        values = np.asarray(record["data"], np.float32)
+        if values.size != 2 * coils * samples:
+            raise KspaceError(
+                f"Readout {number} does not have the samples that its header claims. "
+                "The file is damaged: copy or export it again."
+            )
+        yield values.view(np.complex64).reshape(coils, samples)

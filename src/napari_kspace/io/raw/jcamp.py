@@ -1,0 +1,59 @@
+"""ParaVision's parameter files."""
+
+import codecs
+import re
+from pathlib import Path
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.core.errors import KspaceError
+
+_MOST_BYTES = 2**24
+_MOST_REPEATS = 2**20
+
+
+class Parameters:
+    """The entries of several JCAMP-DX files, as text."""
+
+    def __init__(self, *paths: Path) -> None:
+        self._entries: dict[str, str] = {}
+        for path in paths:
+            with path.open("rb") as file:
+                raw = file.read(_MOST_BYTES)
+            is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            text = raw.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+            lines = [line.strip() for line in text.splitlines() if not line.startswith("$$")]
+            if not any(line.startswith("##END") for line in lines):
+                raise KspaceError(
+                    f"Its {path.name} file is cut short: it has no ##END. Copy it again."
+                )
+            for entry in re.split(r"^##\$?", "\n".join(lines), flags=re.MULTILINE):
+                name, _, value = entry.partition("=")
+                # An array starts with its sizes in brackets, on a line of their own.
+                self._entries[name.strip()] = re.sub(r"\A\s*\([\d, ]+\)\n(?=.)", "", value).strip()
+
+    def word(self, name: str) -> str:
+        return self._entries.get(name, "").strip("<>")
+
+    def numbers(self, name: str, default: float | list[float] | None = None) -> Array:
+        """Return an entry's numbers. Without a default, the entry is required."""
+        text = self._entries.get(name, "")
+        if not text and default is not None:
+            return np.atleast_1d(np.asarray(default, float))
+        try:
+            values = np.array(re.sub(r"@(\d+)\*\(([^)]*)\)", _repeated, text).split(), float)
+        except ValueError:
+            values = np.array([])
+        if not values.size or not (np.abs(values) < 2**31).all():
+            raise KspaceError(f"Its parameter {name} is missing or damaged. Copy the folder again.")
+        return values
+
+    def count(self, name: str) -> int:
+        return max(int(self.numbers(name, 1)[0]), 1)
+
+
+def _repeated(found: re.Match[str]) -> str:
+    if int(found[1]) > _MOST_REPEATS:
+        raise ValueError(found[0])
+    return f" {found[2]} " * int(found[1])

@@ -1,0 +1,52 @@
+"""What each raw format tells the line sorter."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+
+COUNTERS = ("set", "repetition", "cardiac_phase", "echo", "slice")
+"""Those that become axes, the outermost first."""
+
+READOUT = np.dtype(
+    [
+        ("number", "i8"),  # what `Fetch` knows it by
+        *((role, "?") for role in ("is_image", "is_reference", "is_noise", "is_navigator")),
+        ("is_reversed", "?"),
+        *((name, "i4") for name in COUNTERS),
+        *((name, "i4") for name in ("line", "partition", "average", "segment")),
+        *((name, "i4") for name in ("centre_line", "centre_partition", "centre_sample")),
+        *((name, "i4") for name in ("coils", "samples", "discard_pre", "discard_post")),
+        ("dwell", "f4"),
+        ("position", "f4", 3),  # of the slice's centre: LPS, mm
+        ("directions", "f4", (3, 3)),  # of slice, phase and read; zero if unknown
+    ]
+)
+"""One row of the table of readouts, which is in time order."""
+
+Fetch = Callable[[Array], Iterator[Array]]
+"""Gives the (coil, sample) data of each of these rows, as stored."""
+
+
+@dataclass(frozen=True)
+class Trapezoid:
+    """A readout gradient that is sampled on its ramps too. Times share any one unit."""
+
+    ramp: float
+    flat: float
+    delay: float
+    duration: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Encoding:
+    """What the header claims, as (partition, phase, read). Zero means that it does not say."""
+
+    matrix: tuple[int, int, int] = (0, 0, 0)
+    """The grid, with oversampling and with any zero padding that the scanner would add."""
+    fov: tuple[float, float, float] = (0, 0, 0)
+    """Of that grid, in mm. For a 2D scan, the first is the slice's thickness."""
+    displayed_fov: tuple[float, float] = (0, 0)
+    gradient: Trapezoid | None = None

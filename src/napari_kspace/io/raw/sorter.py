@@ -1,0 +1,210 @@
+"""The line sorter: from any raw format's table of readouts to a scan."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, BoolArray, Shape
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.geometry import Geometry
+from napari_kspace.core.lazy import Stack
+from napari_kspace.core.masks import stacked_masks
+from napari_kspace.core.scan import Scan
+from napari_kspace.io.guards import check_size
+from napari_kspace.io.loaded import planes_from
+from napari_kspace.io.placement import geometry_of
+from napari_kspace.io.raw.assembly import Grid, extent, kept_samples, offsets
+from napari_kspace.io.raw.centres import recentre
+from napari_kspace.io.raw.noise import noise_covariance
+from napari_kspace.io.raw.readouts import Encoding, Fetch
+from napari_kspace.io.raw.stacking import Stacking, separate_repeats
+
+# No acceleration and padding leave a grid this many times larger than its data.
+_MOST_EMPTINESS = 256
+
+
+def sort_lines(
+    path: Path, table: Array, fetch: Fetch, encoding: Encoding, trust_header: bool
+) -> Scan:
+    image, notes = _image_readouts(table)
+    coils = int(image["coils"][0])
+    table = table[(table["coils"] == coils) & np.less(*kept_samples(table))]
+    notes += separate_repeats(image)
+    stacking = Stacking.of(image)
+    probe = Grid((), fetch, encoding.gradient)
+    claimed = image[0].copy()
+    notes += _centre(image, stacking, probe, trust_header)
+    shape = _grid_shape(image, encoding, notes)
+    check_size(stacking.shape, (coils, *shape))
+    if np.prod((*stacking.shape, *shape), dtype=float) > _MOST_EMPTINESS * image["samples"].sum():
+        raise KspaceError(
+            f"Its header and counters claim a grid over {_MOST_EMPTINESS} times larger than its "
+            "data, which is the limit. It is probably damaged: copy or export it again."
+        )
+    grid, planes = Grid(shape, fetch, encoding.gradient), stacking.split(image)
+    navigators = table[table["is_navigator"] & (table["samples"] == image["samples"][0])]
+    notes += _remarks(image, planes, navigators, grid)
+
+    def stack_of(own: Grid, rows_of: Callable[[Shape], Array]) -> Stack:
+        def volume(index: Shape) -> Array:
+            return own.volume(rows_of(index), stacking.serving(navigators, index), coils)
+
+        return _stack(path, stacking.shape, (coils, *own.shape), volume)
+
+    calibration = None
+    if len(reference := _reference_readouts(table, claimed, image[0])):
+        _centre(reference, Stacking.of(reference), probe, trust_header)
+        own = extent(reference)
+        if (
+            all(size <= 2 * full for size, full in zip(own, shape, strict=True))
+            and own[0] <= shape[0]
+        ):
+            reference_grid = Grid((shape[0], *own[1:]), fetch, encoding.gradient)
+            calibration = stack_of(reference_grid, lambda at: stacking.serving(reference, at))
+        else:
+            notes.append("The reference lines do not fit the scan's grid, and were left out.")
+    geometry, placement_notes = _geometry(image, stacking, shape, encoding)
+    names = tuple(stacking.values)
+    if shape[0] > 1:
+        names = (*("slab" if name == "slice" else name for name in names), "slice")
+    return Scan(
+        kspace=stack_of(grid, planes.__getitem__),
+        mask=_masks(grid, planes, stacking.shape),
+        leading_axes=names,
+        notes=(*notes, *placement_notes),
+        geometry=geometry,
+        calibration=calibration,
+        noise_covariance=noise_covariance(table[table["is_noise"]], fetch, image),
+        acquisition_order=_acquisition_order(planes) if shape[0] == 1 else None,
+    )
+
+
+def _image_readouts(table: Array) -> tuple[Array, list[str]]:
+    image, notes = table[table["is_image"]], []
+    if not len(image) and table["is_reference"].any():
+        image = table[table["is_reference"]]
+        notes.append("It holds only reference lines, which are shown as the scan.")
+    image = image[(image["coils"] > 0) & np.less(*kept_samples(image))]
+    if len(image) < 2:
+        held = "only noise" if table["is_noise"].any() else "no image lines"
+        raise KspaceError(f"It holds {held}, so there is no image. Open the scan's own file.")
+    usual = np.bincount(image["coils"]).argmax()
+    if odd := np.count_nonzero(image["coils"] != usual):
+        notes.append(f"{odd} readouts were left out: they do not have the others' {usual} coils.")
+    return image[image["coils"] == usual], notes
+
+
+def _reference_readouts(table: Array, claimed: Array, found: Array) -> Array:
+    """Return the reference scan, if any of its lines are not part of the image."""
+    reference: Array = table[table["is_reference"]]
+    if reference["is_image"].all() or not table["is_image"].any():
+        return reference[:0]
+    if reference["is_image"].any():  # embedded, so it shares the image's centre
+        for name in ("centre_line", "centre_partition", "centre_sample"):
+            reference[name] += found[name] - claimed[name]
+    return reference
+
+
+def _centre(rows: Array, stacking: Stacking, grid: Grid, trust_header: bool) -> list[str]:
+    if not np.ptp(rows["partition"]):
+        rows["centre_partition"] = rows["partition"]
+    filled = [plane for plane in stacking.split(rows).values() if len(plane)]
+    fullest = max(map(len, filled))
+    candidates = [plane for plane in filled if len(plane) > 0.9 * fullest]
+    return recentre(rows, candidates[len(candidates) // 2], grid, trust_header)
+
+
+def _grid_shape(image: Array, encoding: Encoding, notes: list[str]) -> Shape:
+    needed, shape = extent(image), []
+    for name, size, claimed in zip(
+        ("partition", "phase", "read"), needed, encoding.matrix, strict=True
+    ):
+        if name == "partition" and size == 1:
+            if claimed > 1:
+                notes.append(f"The header declares {claimed} partitions, but the scan is 2D.")
+            claimed = 1
+        elif size > claimed + 2 > 2:
+            notes.append(
+                f"The {name} grid grew from the header's {claimed} to {size}, to fit the data."
+            )
+        shape.append(claimed if size <= claimed else size + size % 2)
+    if min(shape[1:]) < 2:
+        raise KspaceError("It holds a single line or sample, such as a spectrum, and no image.")
+    return tuple(shape)
+
+
+def _remarks(image: Array, planes: dict[Shape, Array], navigators: Array, grid: Grid) -> list[str]:
+    notes = []
+    if empty := sum(not len(rows) for rows in planes.values()):
+        notes.append(f"{empty} of its {len(planes)} planes have no readouts, and are empty.")
+    if grid.gradient is not None:
+        notes.append("Samples from the gradient's ramps were resampled to an even grid.")
+    if image["is_reversed"].any() and len(np.unique(navigators["is_reversed"])) == 2:
+        notes.append("The phase-correction lines were applied against the N/2 ghost.")
+    elif any(len(np.unique(rows["is_reversed"])) == 2 for rows in planes.values()):
+        notes.append("It has reversed lines but no phase-correction lines: expect an N/2 ghost.")
+    pairs = np.unique(
+        np.column_stack([offsets(image, "partition"), offsets(image, "line")]), axis=0
+    )
+    if len(pairs) != len(np.unique(pairs[:, 0])) * len(np.unique(pairs[:, 1])):
+        notes.append("The partitions are sampled differently; their gaps are zero-filled.")
+    elif np.diff(np.unique(pairs[:, 0]), prepend=pairs[0, 0]).max() > 1:
+        notes.append("Partitions are skipped, so the slices alias. That cannot be unfolded here.")
+    return notes
+
+
+def _stack(path: Path, stack: Shape, shape: Shape, volume: Callable[[Shape], Array]) -> Stack:
+    coils, partitions, *plane = shape
+    if partitions == 1:
+        return planes_from(path, stack, (coils, *plane), lambda index: volume(index)[0])
+    # Every slice of a 3D scan needs all of its readouts, so the last volume is kept.
+    held: dict[Shape, Array] = {}
+    lock = threading.Lock()
+
+    def load(index: Shape) -> Array:
+        with lock:
+            if index[:-1] not in held:
+                held.clear()
+                held[index[:-1]] = volume(index[:-1])
+            return np.array(held[index[:-1]][index[-1]])
+
+    return planes_from(path, (*stack, partitions), (coils, *plane), load)
+
+
+def _masks(grid: Grid, planes: dict[Shape, Array], stack: Shape) -> BoolArray:
+    masks = stacked_masks(stack, ((index, grid.mask(rows)) for index, rows in planes.items()))
+    return masks[..., np.newaxis, :, :] if grid.shape[0] > 1 else masks
+
+
+def _geometry(
+    image: Array, stacking: Stacking, shape: Shape, encoding: Encoding
+) -> tuple[Geometry, list[str]]:
+    numbers = stacking.values.get("slice", image["slice"][:1])
+    slices = image[[np.argmax(image["slice"] == number) for number in numbers]]
+    thickness, height, width = np.divide(encoding.fov, shape).tolist()
+    positions, directions = slices["position"], slices["directions"]
+    if shape[0] > 1:
+        directions = directions[:1]
+        positions = positions[:1] - shape[0] // 2 * thickness * directions[:, 0]
+    shown, notes = tuple(np.minimum(encoding.displayed_fov, encoding.fov[1:]).tolist()), []
+    if is_oversampled := min(shown) > 0 and not np.allclose(shown, encoding.fov[1:], rtol=0.005):
+        notes.append(oversampling_note(encoding.fov[1:], shown))
+    details = {"displayed_fov": shown} if is_oversampled else {}
+    geometry, more = geometry_of(positions, directions, (thickness, height, width), **details)
+    return geometry, notes + more
+
+
+def oversampling_note(encoded: tuple[float, ...], displayed: tuple[float, ...]) -> str:
+    return (
+        "It is oversampled: {:.4g} x {:.4g} mm (phase, read) are encoded, for a field of view of "
+        "{:.4g} x {:.4g} mm. Saving with crop removes the rest."
+    ).format(*encoded, *displayed)
+
+
+def _acquisition_order(planes: dict[Shape, Array]) -> Array | None:
+    """Return the lines in time order, if every plane has the same one and measures each once."""
+    first, *others = (offsets(rows, "line") for rows in planes.values() if len(rows))
+    is_shared = all(np.array_equal(first, other) for other in others)
+    return first if is_shared and len(np.unique(first)) == len(first) else None

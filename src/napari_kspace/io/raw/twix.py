@@ -1,0 +1,82 @@
+"""Siemens twix files (.dat), from the VB, VD, VE and XA software."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array
+from napari_kspace.io.loaded import Loaded, chosen_measurement
+from napari_kspace.io.options import ReadOptions
+from napari_kspace.io.raw.readouts import READOUT
+from napari_kspace.io.raw.sorter import sort_lines
+from napari_kspace.io.raw.twix_blocks import Measurement, measurements
+from napari_kspace.io.raw.twix_protocol import Protocol
+
+_PHASE_CORRECTION, _REFERENCE, _REFERENCE_AND_IMAGE, _REFLECT, _NOISE = 21, 22, 23, 24, 25
+# Feedback, phase stabilisation, multiband references and dummy scans.
+_OTHER_DATA = (1, 2, 14, 15, 38, 39, 51)
+_COUNTERS = (
+    "line", "average", "slice", "partition", "echo", "cardiac_phase", "repetition", "set", "segment"
+)  # fmt: skip
+
+
+def read_twix(path: Path, options: ReadOptions) -> Loaded:
+    found = measurements(path)
+    labels = [f"{(entry.end - entry.start) / 1e6:.3g} MB" for entry in found]
+    index, notes = chosen_measurement(labels, options.measurement, len(found) - 1)
+    protocol = Protocol(found[index].protocol())
+    table = _table(found[index], protocol)
+    for earlier in reversed(found[:index]):
+        if not table["is_noise"].any():
+            noise = _table(earlier, Protocol(earlier.protocol()))
+            table = np.concatenate([noise[noise["is_noise"]], table])
+    if protocol.is_pulseq:
+        notes.append("It is a Pulseq scan: its field of view is the protocol's, and may be wrong.")
+    is_3d = len(np.unique(table["partition"][table["is_image"]])) > 1
+    # Siemens' transform has the other sign, so an inverse FFT runs against each encoded axis.
+    table["directions"][:, 0 if is_3d else 1 :] *= -1
+    encoding = protocol.encoding(is_3d)
+    scan = sort_lines(path, table, found[index].fetch, encoding, bool(options.centred))
+    return Loaded(replace(scan, notes=(*notes, *scan.notes)))
+
+
+def _table(measurement: Measurement, protocol: Protocol) -> Array:
+    headers, starts = measurement.blocks()
+
+    def has(*bits: int) -> Array:
+        return np.asarray(headers["flags"] & np.uint64(sum(1 << bit for bit in bits)) != 0)
+
+    table = np.zeros(len(headers), READOUT)
+    table["number"], table["dwell"] = starts, protocol.dwell
+    for name in (
+        "coils",
+        "samples",
+        "centre_sample",
+        "centre_line",
+        "centre_partition",
+        "position",
+    ):
+        table[name] = headers[name]
+    for column, name in enumerate(_COUNTERS):
+        table[name] = headers["counters"][:, column]
+    table["discard_pre"], table["discard_post"] = headers["cut_off"].T
+    table["directions"] = _directions(headers["quaternion"])
+    is_data = ~has(_NOISE, _PHASE_CORRECTION, *_OTHER_DATA)
+    is_reference_only = has(_REFERENCE) & ~has(_REFERENCE_AND_IMAGE)
+    table["is_image"] = is_data & ~is_reference_only
+    table["is_reference"] = is_data & has(_REFERENCE, _REFERENCE_AND_IMAGE)
+    table["is_noise"], table["is_reversed"] = has(_NOISE), has(_REFLECT)
+    table["is_navigator"] = has(_PHASE_CORRECTION) & ~is_reference_only
+    return table
+
+
+def _directions(quaternions: Array) -> Array:
+    """Return the directions of the slice, phase and read gradients."""
+    w, x, y, z = quaternions.astype(float).T
+    phase = 1 - 2 * (y * y + z * z), 2 * (x * y + z * w), 2 * (x * z - y * w)
+    read = 2 * (x * y - z * w), 1 - 2 * (x * x + z * z), 2 * (y * z + x * w)
+    normal = 2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)
+    directions = np.array([normal, phase, read]).transpose(2, 0, 1)
+    is_given = np.abs(np.linalg.norm(quaternions, axis=1) - 1) < 0.01
+    return np.where(is_given[:, np.newaxis, np.newaxis], directions, 0)

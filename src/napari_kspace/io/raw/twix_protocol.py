@@ -1,0 +1,75 @@
+"""The few numbers that are needed from a Siemens protocol. Nothing about the patient is read."""
+
+import re
+
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.io.raw.mrd_header import NOT_CARTESIAN
+from napari_kspace.io.raw.readouts import Encoding, Trapezoid
+
+_TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
+_TRAPEZOIDAL = 2
+
+
+class Protocol:
+    """Looks values up in a measurement's text header."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+        self._settings = dict(re.findall(r"^(s[\w.\[\]]+)[ \t]*=[ \t]*(\S+)", text, re.MULTILINE))
+
+    @property
+    def dwell(self) -> float:
+        return self.setting("sRXSPEC.alDwellTime[0]")
+
+    @property
+    def is_pulseq(self) -> bool:
+        """Pulseq plays its own sequence, of which the protocol knows little."""
+        return bool(re.search(r"tSequenceFileName\s*=.*pulseq", self._text, re.IGNORECASE))
+
+    def setting(self, name: str) -> float:
+        return _number(self._settings.get(name, ""))
+
+    def encoding(self, is_3d: bool) -> Encoding:
+        if kind := _TRAJECTORIES.get(int(self.setting("sKSpace.ucTrajectory"))):
+            raise KspaceError(f"Its trajectory is {kind}. {NOT_CARTESIAN}")
+        base = self.setting("sKSpace.lBaseResolution")
+        thickness, height, width = (
+            self.setting(f"sSliceArray.asSlice[0].d{name}")
+            for name in ("Thickness", "PhaseFOV", "ReadoutFOV")
+        )
+        if self.is_pulseq or not base * width:
+            return Encoding(fov=(thickness, height, width))
+        slab, phase = (
+            1 + self.setting(f"sKSpace.d{name}OversamplingForDialog") for name in ("Slice", "Phase")
+        )
+        read = self._parameter("flReadoutOSFactor") or 2
+        # The scanner pads a lower phase resolution to square pixels.
+        lines = max(self.setting("sKSpace.lPhaseEncodingLines"), base * phase * height / width)
+        partitions = max(
+            self.setting("sKSpace.lPartitions"), slab * self.setting("sKSpace.lImagesPerSlab")
+        )
+        return Encoding(
+            matrix=(round(partitions) if is_3d else 1, round(lines), round(read * base)),
+            fov=(thickness * (slab if is_3d else 1), phase * height, read * width),
+            displayed_fov=(height, width),
+            gradient=self._gradient(),
+        )
+
+    def _gradient(self) -> Trapezoid | None:
+        if self._parameter("alRegridMode") != _TRAPEZOIDAL:
+            return None
+        names = ("alRegridRampupTime", "alRegridFlattopTime", "alRegridDelaySamplesTime")
+        return Trapezoid(*map(self._parameter, (*names, "aflRegridADCDuration")))
+
+    def _parameter(self, name: str) -> float:
+        """Return the first number of an XProtocol entry."""
+        pattern = rf'<Param\w+\."{name}">\s*\{{\s*(?:<\w+>\s*\S+\s*)*([-+.\deE]+)'
+        return next(filter(None, map(_number, re.findall(pattern, self._text))), 0.0)
+
+
+def _number(word: str) -> float:
+    try:
+        value = float.fromhex(word) if word.startswith("0x") else float(word)
+    except (ValueError, OverflowError):
+        return 0.0
+    return value if 0 <= value < 2**31 else 0.0

@@ -1,0 +1,57 @@
+"""napari's writer."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_kspace.core.axes import PLANE_AXES, stack_names
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.geometry import Geometry
+from napari_kspace.core.result import Result
+from napari_kspace.core.scan import Scan
+from napari_kspace.io.writing import extension_of, write, write_staged
+from napari_kspace.plugin.layers import RESULT_KEY, SCAN_KEY
+from napari_kspace.plugin.sources import shows
+
+
+def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """Save an Image layer. The dialog has already asked about replacing the file."""
+    metadata = attributes.get("metadata") or {}
+    scan, result = metadata.get(SCAN_KEY), metadata.get(RESULT_KEY)
+    if attributes.get("multiscale"):
+        raise KspaceError("The layer is multiscale. Open one of its levels as a layer.")
+    if isinstance(scan, Scan) and shows(data, scan):
+        is_result = isinstance(result, Result) and result.scan is scan
+        write(path, result if is_result else scan, overwrite=True)
+    elif not _write_as_it_is(Path(path), np.asarray(data)):
+        write(path, _scan_of_pixels(np.asarray(data), attributes), overwrite=True)
+    return [path]
+
+
+def _write_as_it_is(target: Path, values: Any) -> bool:
+    """Keep an ordinary layer's type and signs, in the formats that can."""
+    import tifffile
+
+    def save_npy(staged: Path) -> None:
+        with staged.open("wb") as file:
+            np.save(file, values, allow_pickle=False)
+
+    extension = extension_of(target)
+    if extension == ".npy":
+        write_staged(target, [], True, save_npy)
+    elif extension in (".tif", ".tiff"):
+        write_staged(target, [], True, lambda staged: tifffile.imwrite(staged, values))
+    return extension in (".npy", ".tif", ".tiff")
+
+
+def _scan_of_pixels(values: Any, attributes: dict[str, Any]) -> Scan:
+    if attributes.get("rgb") or values.min() < 0:
+        raise KspaceError(
+            "The layer has colours or negative values, so it is no magnitude image. "
+            "Save it as .tif or .npy."
+        )
+    scan = Scan.from_array(values, (*stack_names(values.ndim - 2), *PLANE_AXES), "image")
+    thickness, height, width = np.abs([1.0, *attributes.get("scale", (1, 1))])[-3:].tolist()
+    return replace(scan, geometry=Geometry(voxel_size=(thickness, height, width)))

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import napari_kspace as nk
+from tests.support.files import KSPACE, write_bruker
+
+COUNTS = np.round(1000 * KSPACE)
+LINES = list(COUNTS.swapaxes(0, 1))
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {},
+        {"padded": False},
+        {"word": ">i2", "BYTORDA": "big", "GO_raw_data_format": "GO_16BIT_SGN_INT"},
+        {"data": "rawdata.job0", "padded": False, "ACQ_size": [1, 1], "ACQ_jobs": ["(64, 1, 0)"]},
+    ],
+)
+def test_every_layout_of_the_samples_is_read(tmp_path, layout):
+    folder = write_bruker(tmp_path / "7", LINES, **layout)
+    for path in (folder, folder / layout.get("data", "fid"), folder / "method"):
+        scan = nk.read(path)
+        assert_array_equal(scan.kspace, COUNTS)
+        assert (scan.geometry.voxel_size, scan.origin.path) == ((1, 0.5, 0.5), folder)
+
+
+def test_rare_trains_and_interleaved_slices_are_sorted(tmp_path):
+    trains, order = np.arange(24).reshape(4, 6).T, [0, 2, 1]
+    blocks = [(1 + at) * LINES[line] for train in trains for at in order for line in train]
+    steps = (trains.ravel() - 12).tolist()
+    parameters = {"NI": 3, "ACQ_obj_order": order, "ACQ_phase_factor": 4, "PVM_EncSteps1": steps}
+    scan = nk.read(write_bruker(tmp_path / "7", blocks, **parameters))
+    assert_array_equal(scan.kspace, np.multiply.outer([1, 2, 3], COUNTS))
+    assert scan.acquisition_order.tolist() == steps
+
+
+def test_partial_echoes_and_accelerated_lines_go_on_the_full_grid(tmp_path):
+    blocks = [line[:, 8:] for line in LINES[4::2]]
+    steps = {"PVM_EncMatrix": [24, 10], "PVM_EncSteps1": list(range(-8, 12, 2))}
+    folder = write_bruker(
+        tmp_path / "7", blocks, PVM_EchoPosition=33.3, PVM_AntiAlias=["@2*(1)"], **steps
+    )
+    expected = np.zeros_like(COUNTS)
+    expected[:, 4::2, 8:] = COUNTS[:, 4::2, 8:]
+    assert_array_equal(nk.read(folder).kspace, expected)
+
+
+@pytest.mark.parametrize(
+    ("blocks", "changes", "cause"),
+    [
+        (LINES[:-1], {}, "1,024 of 24,576 bytes are missing"),
+        (LINES * 2, {}, "layout is not known"),
+        (LINES, {"Method": "<Bruker:UTE3D>"}, "radial or spiral"),
+        (LINES, {"Method": "DtiEpi"}, "echo-planar"),
+        (LINES, {"NR": 10**9}, "limit"),
+        (LINES, {"PVM_Matrix": ["x"]}, "PVM_Matrix is missing or damaged"),
+    ],
+)
+def test_what_cannot_be_read_is_explained(tmp_path, blocks, changes, cause):
+    with pytest.raises(nk.KspaceError, match=cause):
+        nk.read(write_bruker(tmp_path / "7", blocks, **changes))
+
+
+def test_a_study_or_an_incomplete_folder_is_explained(tmp_path):
+    (write_bruker(tmp_path / "7", LINES) / "fid").unlink()
+    with pytest.raises(nk.KspaceError, match="lacks its fid"):
+        nk.read(tmp_path / "7")
+    with pytest.raises(nk.KspaceError, match="Open one of its scans: 7"):
+        nk.read(tmp_path)
+
+
+def test_real_slices_match_the_scanners_own_images(scans):
+    theirs = np.fromfile(scans / "bruker_flash/pdata/1/2dseq", "<i2").reshape(3, 128, 128)
+    # The scanner transposes the last two, whose readout it draws vertically.
+    theirs = np.stack([theirs[0], theirs[1].T, theirs[2].T])
+    ours = nk.read(scans / "bruker_flash").image()
+    assert np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] > 0.9999

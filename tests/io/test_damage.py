@@ -1,0 +1,132 @@
+"""Whatever happens to a file, reading it gives a scan or a KspaceError."""
+
+import faulthandler
+import os
+import sys
+
+import h5py
+import hdf5storage
+import numpy as np
+import pytest
+import scipy.io
+
+import napari_kspace as nk
+from tests.support import files
+from tests.support.files import KSPACE
+from tests.support.truth import scan_of
+
+ROUNDS = int(os.environ.get("NAPARI_KSPACE_DAMAGE_ROUNDS", 40))
+
+
+def saved(name, save):
+    def write(folder):
+        save(folder / name)
+        return folder / name
+
+    return write
+
+
+def ours(name):
+    return saved(name, lambda path: nk.write(path, scan_of(KSPACE[None])))
+
+
+def plain_hdf5(path):
+    with h5py.File(path, "w") as file:
+        file["exam/data"], file["exam/note"] = KSPACE, "text"
+
+
+def bruker(name):
+    blocks = list(np.round(1000 * KSPACE).swapaxes(0, 1))
+    return lambda folder: files.write_bruker(folder / "7", blocks) / name
+
+
+def dicom(dataset):
+    return saved("a.dcm", lambda path: dataset.save_as(path, enforce_file_format=True))
+
+
+STRUCT = {"exam": {"k": KSPACE, "name": "text", "cells": [1.0, "a"]}}
+KINDS = {
+    **{name: ours(f"a.{name}") for name in ("npy", "cfl", "kspace.h5", "tif")},
+    "hdr": lambda folder: ours("a.cfl")(folder).with_suffix(".hdr"),
+    "npz": saved("a.npz", lambda path: np.savez_compressed(path, k=KSPACE)),
+    "mat": saved("a.mat", lambda path: scipy.io.savemat(path, STRUCT)),
+    "packed mat": saved("a.mat", lambda path: scipy.io.savemat(path, STRUCT, do_compression=True)),
+    "mat 7.3": saved("a.mat", lambda path: hdf5storage.savemat(str(path), STRUCT)),
+    "HDF5": saved("a.h5", plain_hdf5),
+    "ISMRMRD": saved("a.h5", lambda path: files.write_mrd(path, files.readouts())),
+    "fastMRI": saved("a.h5", lambda path: files.write_fastmri(path, KSPACE[None])),
+    "twix VD": saved("a.dat", lambda path: files.write_twix(path, files.twix_lines())),
+    "twix VB": saved(
+        "a.dat", lambda path: files.write_twix(path, files.twix_lines(is_vd=False), is_vd=False)
+    ),
+    **{name: bruker(name) for name in ("fid", "acqp", "method")},
+    "DICOM": dicom(files.dicom_image(files.images(1)[0])),
+    "enhanced DICOM": dicom(files.enhanced_dicom(files.images(2), [0, 4])),
+    "nii": saved("a.nii", lambda path: files.write_nifti(path, files.images(2))),
+    "nii.gz": saved("a.nii.gz", lambda path: files.write_nifti(path, files.images(2))),
+}
+
+
+def damaged(content, rng):
+    spoilt = bytearray(content)
+    for _ in range(rng.integers(1, 6)):
+        # Headers are mostly near the start.
+        at, count = int(len(content) * rng.random() ** 2), int(rng.choice([1, 1, 4, 64]))
+        filler = [rng.bytes(count), bytes(count), b"\xff" * count][rng.integers(3)]
+        spoilt[at : at + count] = filler[: len(content) - at]
+    return spoilt
+
+
+@pytest.fixture(autouse=True)
+def _a_hang_ends_the_run():
+    faulthandler.dump_traceback_later(60 + ROUNDS / 10, exit=True, file=sys.__stderr__)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_cut_or_corrupted_file_gives_a_scan_or_our_error(tmp_path, rng, kind):
+    path = KINDS[kind](tmp_path)
+    content, whole = path.read_bytes(), nk.read(path).image()
+    for is_cut in rng.random(ROUNDS) < 0.25:
+        path.write_bytes(content[: rng.integers(len(content))] if is_cut else damaged(content, rng))
+        try:
+            image = nk.read(path).image()
+        except nk.KspaceError:
+            continue
+        assert np.isfinite(image).all()
+        if is_cut:  # only what nothing needs may be missing
+            np.testing.assert_allclose(image, whole, atol=1e-4 * whole.max())
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "converter"),
+    [
+        ("P12345.7", b"\0\1" * 99, "ge_to_ismrmrd"),
+        ("raw_001.lab", b"\0\1" * 99, "philips_to_ismrmrd"),
+        ("a.bin", b"yardl\1\0\0\0", "MRD version 2"),
+        ("a.MRD", b"\x80\0\0\0" * 99, "MR Solutions"),
+        ("a.PAR", b"# === DATA DESCRIPTION FILE", "dcm2niix"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(tmp_path, name, content, converter):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(nk.KspaceError, match=converter):
+        nk.read(tmp_path / name)
+
+
+@pytest.mark.parametrize("kind", ["ISMRMRD", "fastMRI"])
+def test_a_zeroed_heap_is_refused_before_hdf5_loops_on_it(tmp_path, kind):
+    path = KINDS[kind](tmp_path)
+    content = path.read_bytes()
+    at = content.rindex(b"GCOL") + 16
+    path.write_bytes(content[:at] + bytes(16) + content[at + 16 :])
+    with pytest.raises(nk.KspaceError, match="variable-length data are damaged"):
+        nk.read(path)
+
+
+def test_a_ge_archive_is_named(tmp_path):
+    plain_hdf5(tmp_path / "ScanArchive_1.h5")
+    with pytest.raises(nk.KspaceError, match="GE ScanArchive"):
+        nk.read(tmp_path / "ScanArchive_1.h5")

@@ -1,0 +1,85 @@
+import h5py
+import hdf5storage
+import numpy as np
+import pytest
+
+import napari_kspace as nk
+from napari_kspace.core.lazy import LazyStack
+from napari_kspace.io import loaded
+from tests.support import files
+from tests.support.truth import head_kspace, ifft, nrmse, rss, scan_of
+
+STACK = np.stack([head_kspace(files.SHAPE, 3, seed) for seed in range(6)])
+
+
+def numpy_file(array):
+    def save(path):
+        with path.open("wb") as file:
+            np.save(file, array)
+        return path
+
+    return save
+
+
+def plain_hdf5(path):
+    with h5py.File(path, "w") as file:
+        file["data"] = STACK
+    return path
+
+
+def matlab(path):
+    hdf5storage.savemat(str(path), {"k": STACK.T}, appendmat=False, store_python_metadata=False)
+    return path
+
+
+def lines(make, counter):
+    return [line for at, kspace in enumerate(STACK) for line in make(kspace, **{counter: at})]
+
+
+WRITERS = {
+    "ISMRMRD": lambda path: files.write_mrd(path, lines(files.readouts, "slice")),
+    "fastMRI": lambda path: files.write_fastmri(path, STACK),
+    "twix": lambda path: files.write_twix(path, lines(files.twix_lines, "Sli")),
+    "ours": lambda path: nk.write(path.with_suffix(".kspace.h5"), scan_of(STACK)),
+    "BART": lambda path: nk.write(path.with_suffix(".cfl"), scan_of(STACK)),
+    "NIfTI": lambda path: files.write_nifti(path.with_suffix(".nii.gz"), rss(STACK), phase=1),
+    "npy": numpy_file(STACK),
+    "npy, Fortran order": numpy_file(STACK.T),
+    "npy, DC in the corner": numpy_file(np.fft.ifftshift(STACK, (2, 3))[None]),
+    "npy, coil images": numpy_file(ifft(STACK)),
+    "HDF5": plain_hdf5,
+    "MATLAB 7.3": matlab,
+}
+
+
+@pytest.fixture(autouse=True)
+def _every_file_is_large(monkeypatch):
+    monkeypatch.setattr(loaded, "LARGEST_EAGER_BYTES", 0)
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_a_large_file_is_read_on_demand_and_never_after_it_has_changed(tmp_path, kind):
+    path = WRITERS[kind](tmp_path / "scan")
+    scan = nk.read(path)
+    assert isinstance(scan.kspace, LazyStack)
+    assert nrmse(scan.image(), rss(STACK)) < 1e-5
+    with path.open("ab") as file:
+        file.write(b"more")
+    with pytest.raises(nk.KspaceError, match="has changed or gone"):
+        scan.kspace[2]
+
+
+@pytest.mark.parametrize("name", ["a.kspace.h5", "a.nii.gz", "a.tif", "a.cfl", "a.npy", "a.mat"])
+def test_a_lazy_result_is_saved_without_being_loaded_whole(tmp_path, monkeypatch, name):
+    result = nk.unring(nk.read(WRITERS["fastMRI"](tmp_path / "scan")), "tv", iterations=2)
+    expected = result.image.swapaxes(1, 2)
+    with monkeypatch.context() as patch:
+        patch.setattr(LazyStack, "__array__", lambda *_, **__: pytest.fail("loaded whole"))
+        nk.write(tmp_path / name, result)
+    back = nk.read(tmp_path / name)
+    shown = (
+        back.image().swapaxes(1, 2)
+        if name == "a.cfl"
+        else back.geometry.in_source_order(back.image())
+    )
+    assert nrmse(shown, expected) < 1e-5

@@ -1,0 +1,106 @@
+from dataclasses import fields, replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+from numpy.testing import assert_array_equal
+from PIL import Image
+
+import napari_kspace as nk
+from napari_kspace.core.geometry import Geometry
+from napari_kspace.core.provenance import Step
+from napari_kspace.io import writing
+from tests.support.files import KSPACE
+from tests.support.truth import nrmse, rss, scan_of
+
+STACK = np.stack([KSPACE, 2 * KSPACE, 3 * KSPACE])
+GEOMETRY = Geometry(
+    voxel_size=(5.0, 2.0, 0.5),
+    orientation=((0.0, 0.0, 1.0), (0.0, 1.0, 0.0), (1.0, 0.0, 0.0)),
+    position=(1.0, 2.0, 3.0),
+    displayed_fov=(48.0, 8.0),
+    read_first=True,
+)
+STEP = Step("deghost", "joint", {"offsets": (-8.5, 8.0), "support": np.eye(24, 32) > 0, "x": None})
+
+
+def full_result():
+    """What version_1.kspace.h5 was written from."""
+    kspace = (np.arange(2 * 2 * 4 * 6) * (1 + 2j)).reshape(2, 2, 4, 6)
+    source = replace(
+        scan_of(kspace),
+        geometry=GEOMETRY,
+        notes=("Größe <b>",),
+        calibration=np.complex64(kspace[:1, :, 1:3]),
+        noise_covariance=np.eye(2, dtype=np.complex64),
+        acquisition_order=np.array([0, -1, 1, -2]),
+        phantom={"size": 6, "measured": None},
+    )
+    scan = replace(source, kspace=2 * source.kspace, history=(STEP,), has_phase=False)
+    extras = {"a/b": np.ones((2, 3), bool), "none": np.zeros((2, 0)), "number": np.arange(2.0)}
+    report = {"method": "joint", "metrics": {"G": [1.5, None]}, "notes": ["é"]}
+    return nk.Result(scan=scan, source=source, extras=extras, report=report)
+
+
+@pytest.mark.parametrize("is_fixture", [False, True], ids=["written now", "written as version 1"])
+def test_our_format_restores_a_result_whole(tmp_path, is_fixture):
+    result, path = full_result(), Path(__file__).with_name("version_1.kspace.h5")
+    restored = nk.read_result(path if is_fixture else nk.write(tmp_path / "a.KSPACE.H5", result))
+    assert restored.report == result.report
+    np.testing.assert_equal(dict(restored.extras), result.extras)
+    for ours, theirs in ((restored.scan, result.scan), (restored.source, result.source)):
+        for name in {field.name for field in fields(nk.Scan)} - {"origin"}:
+            if isinstance(expected := getattr(theirs, name), np.ndarray):
+                assert_array_equal(getattr(ours, name), expected, strict=True)
+            else:
+                assert getattr(ours, name) == expected
+
+
+def test_a_scan_is_not_a_result_and_a_newer_version_is_refused(tmp_path):
+    path = nk.write(tmp_path / "a.kspace.h5", scan_of(KSPACE))
+    with pytest.raises(nk.KspaceError, match="not a saved result"):
+        nk.read_result(path)
+    with h5py.File(path, "r+") as file:
+        assert_array_equal(file["scan/kspace"], KSPACE)
+        file.attrs["napari_kspace_format"] = 99
+    with pytest.raises(nk.KspaceError, match=r"version is 99.*Upgrade"):
+        nk.read(path)
+
+
+def test_scipy_reads_our_mat_file_and_so_do_we(tmp_path):
+    path = nk.write(tmp_path / "a.mat", replace(scan_of(STACK), geometry=GEOMETRY))
+    variables = scipy.io.loadmat(path)
+    assert_array_equal(variables["kspace"], STACK.T)
+    assert variables["axes"][0] == "read,phase,coil,slice"
+    assert variables["spacing_mm"].tolist() == [[0.5, 2, 1, 5]]
+    assert_array_equal(nk.read(path).kspace, STACK)
+
+
+def test_pillow_reads_our_tiff_and_so_do_we(tmp_path):
+    path = nk.write(tmp_path / "a.tif", replace(scan_of(STACK), geometry=GEOMETRY))
+    with Image.open(path) as picture:
+        picture.seek(2)
+        assert nrmse(np.asarray(picture), rss(STACK[2]).T) < 1e-6
+        assert (picture.n_frames, picture.info["resolution"]) == (3, (0.5, 2))
+    assert nrmse(nk.read(path).image(), rss(STACK).swapaxes(1, 2)) < 1e-5
+
+
+def test_a_write_that_fails_midway_leaves_the_old_file(tmp_path, monkeypatch):
+    def fail(path, export):
+        path.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "a.nii").write_text("old")
+    monkeypatch.setitem(writing.WRITERS, ".nii", writing.Writer(fail))
+    with pytest.raises(nk.KspaceError, match="No space left"):
+        nk.write(tmp_path / "a.nii", scan_of(KSPACE), overwrite=True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_content_that_a_format_cannot_hold_is_refused(tmp_path):
+    with pytest.raises(nk.KspaceError, match="cannot hold kspace"):
+        nk.write(tmp_path / "a.nii", scan_of(KSPACE), content="kspace")
+    with pytest.raises(nk.KspaceError, match="crop applies to images"):
+        nk.write(tmp_path / "a.kspace.h5", scan_of(KSPACE), crop=True)

@@ -1,0 +1,79 @@
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+from napari.components import ViewerModel
+
+import napari_kspace as nk
+from napari_kspace.io import loaded
+from napari_kspace.plugin.reader import get_reader
+from napari_kspace.plugin.sources import attached_scan
+from tests.support import files, gui
+from tests.support.files import KSPACE
+from tests.support.truth import nrmse, rss, scan_of
+
+IMAGE = rss(KSPACE)
+LINES = list(KSPACE.swapaxes(0, 1))
+FLOATS = {"word": "<f4", "GO_raw_data_format": "GO_32BIT_FLOAT"}
+DROPPED = {
+    "scan.mrd": lambda path: files.write_mrd(path, files.readouts()),
+    "scan.DAT": lambda path: files.write_twix(path, files.twix_lines()),
+    "scan.nii.gz": lambda path: files.write_nifti(path, IMAGE),
+    "scan": lambda path: files.write_bruker(path, LINES, **FLOATS),
+    "fid": lambda path: files.write_bruker(path.with_name("scan"), LINES, **FLOATS) / "fid",
+    "series": lambda path: files.write_dicom_series(
+        path.with_name("scan"), [files.dicom_image(np.round(1e4 * IMAGE), RescaleSlope=1e-4)]
+    ),
+}
+
+
+@pytest.mark.parametrize("name", DROPPED)
+def test_a_dropped_file_or_folder_becomes_a_layer_in_millimetres(tmp_path, name):
+    (layer,) = ViewerModel().open(DROPPED[name](tmp_path / name), plugin="napari-kspace")
+    assert nrmse(layer.data, IMAGE) < 1e-4
+    assert (layer.name, str(layer.units[-1])) == ("scan", "millimeter")
+    assert attached_scan(layer) is not None
+
+
+def test_a_broken_file_gives_our_message_and_foreign_folders_are_left_alone(tmp_path):
+    (tmp_path / "a.dat").touch()
+    with pytest.raises(nk.KspaceError, match="empty"):
+        ViewerModel().open(tmp_path / "a.dat", plugin="napari-kspace")
+    assert get_reader(str(tmp_path)) is None
+
+
+def test_a_lazy_scan_is_shown_and_corrected_in_a_real_viewer(viewer, qtbot, tmp_path, monkeypatch):
+    monkeypatch.setattr(loaded, "LARGEST_EAGER_BYTES", 0)
+    path = files.write_fastmri(tmp_path / "knee.h5", np.stack([KSPACE, 2 * KSPACE]))
+    (layer,) = viewer.open(path, plugin="napari-kspace")
+    viewer.dims.set_current_step(0, 1)
+    assert layer.get_value((1, 16, 12)) == pytest.approx(2 * IMAGE[12, 16], rel=1e-4)
+    assert gui.run(qtbot, gui.dock(viewer, "Ringing")).startswith("Added")
+    assert nrmse(viewer.layers[-1].data[1].T, nk.unring(scan_of(2 * KSPACE)).image) < 1e-3
+
+
+def test_a_result_is_saved_whole_and_opens_again(model, qtbot, tmp_path):
+    from napari_kspace.plugin.widgets.ringing import RingingWidget
+
+    gui.add_scan(model, scan_of(KSPACE))
+    gui.run(qtbot, RingingWidget(model))
+    model.layers[-1].save(str(tmp_path / "a.kspace.h5"), plugin="napari-kspace")
+    np.testing.assert_array_equal(nk.read_result(tmp_path / "a.kspace.h5").source.kspace, KSPACE)
+    (again,) = model.open(tmp_path / "a.kspace.h5", plugin="napari-kspace")
+    np.testing.assert_array_equal(again.data, model.layers[1].data)
+    assert again.metadata["report"]["function"] == "unring"
+
+
+def test_an_edited_or_ordinary_layer_is_saved_as_it_looks(tmp_path):
+    layer = gui.add_scan(ViewerModel(), scan_of(KSPACE))
+    layer.data, layer.scale = layer.data[2:], (3, 2)
+    layer.save(str(tmp_path / "a.nii"), plugin="napari-kspace")
+    written = nibabel.load(tmp_path / "a.nii")
+    assert nrmse(written.get_fdata()[..., 0].T, IMAGE[2:]) < 1e-5
+    assert written.header.get_zooms()[:2] == (2, 3)
+    layer.data = signed = np.arange(-6, 6, dtype=np.int16).reshape(3, 4)
+    for name, load in (("a.tif", tifffile.imread), ("a.npy", np.load)):
+        layer.save(str(tmp_path / name), plugin="napari-kspace")
+        np.testing.assert_array_equal(load(tmp_path / name), signed, strict=True)
+    with pytest.raises(nk.KspaceError, match="negative"):
+        layer.save(str(tmp_path / "b.nii"), plugin="napari-kspace")
