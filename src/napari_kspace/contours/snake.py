@@ -105,7 +105,7 @@ def _smoothed(image: Array, width: float) -> tuple[Array, int]:
     if binning > 1:
         padded = np.pad(image, [(0, -size % binning) for size in image.shape])
         rows = padded.reshape(-1, binning, padded.shape[1]).sum(axis=1)
-        image = sum(rows[:, first::binning] for first in range(binning)) / np.float32(binning**2)
+        image = np.sum([rows[:, first::binning] for first in range(binning)], axis=0) / binning**2
     # Dark beyond the border, so that an object that leaves the image is closed there.
     smooth = scipy.ndimage.gaussian_filter(image, width / binning, mode="constant", truncate=2.4)
     return smooth, binning

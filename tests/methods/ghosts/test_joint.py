@@ -6,6 +6,7 @@ import pytest
 from scipy import ndimage
 
 import napari_kspace as nk
+from napari_kspace.core.fourier import resize_centred
 from napari_kspace.core.runner import scaled_plane
 from napari_kspace.methods.ghosts.detection import detect
 from napari_kspace.simulation.ghosts import transfer_function
@@ -51,6 +52,15 @@ def test_it_counts_the_ghosts_and_finds_fractional_offsets(ghosts):
     result = nk.deghost(scan_of(with_ghosts(still(4), ghosts)))
     assert result.report["options"]["offsets"] == pytest.approx(list(ghosts), abs=0.3)
     assert error_left(result, still(4), INSIDE) < 1
+
+
+def test_blurred_ghosts_that_wrap_to_near_each_other_are_both_found():
+    dtf = transfer_function("gaussian low-pass", (160, 320)) / 2
+    truth = fft(np.pad(head((192, 160))[16:-16], ((0, 0), (80, 80))))[None]
+    truth += 0.03 * complex_noise(np.random.default_rng(0), truth.shape)
+    result = nk.deghost(scan_of(with_ghosts(truth, {-73: dtf, 68: dtf * np.exp(1j)})))
+    assert result.report["options"]["offsets"] == pytest.approx([-73, 68], abs=1)
+    assert error_left(result, truth, rss(truth) > 0.3) < 2
 
 
 def test_scale_and_global_phase_do_not_matter():
@@ -217,3 +227,4 @@ def test_real_still_scans_have_no_ghosts(scans, name):
     kspace = np.asarray(nk.read(scans / name).kspace)
     assert evidence(kspace) is None
     assert evidence(kspace.swapaxes(-2, -1)) is None
+    assert evidence(resize_centred(kspace, (96, 96))) is None

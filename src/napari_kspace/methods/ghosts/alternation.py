@@ -76,12 +76,19 @@ class Alternation:
         energy = np.minimum(power(backward(self._data - self._ghosts)), self._brightness)
         return inflate(bright_region(centred(np.sqrt(energy)), level), 2 * self._blur)
 
-    def explained(self, background: BoolArray) -> float:
+    def explained(self, support: BoolArray) -> float:
         """Return the share of the background's energy, less its noise, that is gone."""
+        # Other columns hold no ghosts, and the readout's filter may give them less noise.
+        background = ~support & support.any(axis=0)
         if not background.any():
             return 0.0
-        outside, left = uncentred(background), self._data - self._ghosts
-        before, after = (power(backward(kspace))[outside].mean() for kspace in (self._data, left))
+        # Faded, since kernels can also explain ringing.
+        mask, outside = resize_centred(self._plane.mask, self.shape), uncentred(background)
+        data, left = (
+            uncentred(tapered(kspace, mask, self.shape, 0.6))
+            for kspace in (centred(self._data), self.corrected())
+        )
+        before, after = (power(backward(kspace))[outside].mean() for kspace in (data, left))
         noise = np.percentile(self._local_energy(left, 3)[outside], 25)
         return float((before - after) / max(before - noise, 1e-12))
 

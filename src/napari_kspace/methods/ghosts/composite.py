@@ -36,7 +36,7 @@ def _correct(plane: Plane, options: CompositeOptions, tick: Tick) -> CorrectedPl
     if support is None or offsets is None:
         model = fit_model(plane, support, offsets, lambda done: tick(0.7 * done))
         support, offsets = model.support, model.offsets
-    if not offsets:
+    if not (offsets and support.any()):
         return untouched(plane, options, NO_GHOSTS, support, ())
     extras = {}
     if dtfs is None:

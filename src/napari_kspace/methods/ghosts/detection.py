@@ -17,7 +17,10 @@ def detect(plane: Plane, tick: Tick) -> str | None:
     if not model.is_credible:
         return None
     offsets = ", ".join(f"{offset:+.0f}" for offset in model.offsets)
+    half = len(plane.mask) / 2
+    is_nyquist = all(abs(abs(offset) - half) <= 1 for offset in model.offsets)
+    axis = "the phase axis" + (", as EPI's N/2 ghost does without motion" if is_nyquist else "")
     return (
-        f"The object repeats at {offsets} pixels along the phase axis. Its ghosts explain "
+        f"The object repeats at {offsets} pixels along {axis}. Its ghosts explain "
         f"{100 * min(model.explained, 1):.0f} % of what the background holds above the noise."
     )

@@ -89,7 +89,7 @@ def complete(
         image = root_sum_of_squares(to_image(resize_centred(fit.corrected(), grid)))
         support = automatic_support(image) | inflate(bright_region(image, 0.3), INFLATION)
     dtfs = resize_centred(dtfs, grid).astype(np.complex64)
-    explained = fit.explained(~regridded(support, fit.shape))
+    explained = fit.explained(regridded(support, fit.shape))
     return GhostModel(support, tuple(found.tolist()), dtfs, explained, fit.steadies_lines())
 
 

@@ -38,7 +38,7 @@ def nearest_offset(lines: int) -> float:
     return max(lines / 24, 4)
 
 
-def significant_score(lines: int) -> float:
+def _significant_score(lines: int) -> float:
     """Return the score that anatomy seldom reaches by chance. It grows with the image's detail."""
     return float(np.clip(40 * lines / 256, 18, 40))
 
@@ -62,18 +62,19 @@ def candidates(score: Array, strength: Array) -> list[Candidate]:
     lines = len(score)
     apart = round(nearest_offset(lines))
     # Long edges along the phase axis match at every shift, which gives a plateau and no peak.
-    plateau = scipy.ndimage.percentile_filter(score, 30, min(4 * apart + 1, lines), mode="wrap")
-    peaks = score == scipy.ndimage.maximum_filter1d(score, 2 * (2 * apart // 3) + 1, mode="wrap")
-    peaks &= (
-        (score > significant_score(lines))
-        & (score > _PROMINENCE * plateau)
-        & (strength > _FAINTEST)
+    near, wide = (
+        scipy.ndimage.percentile_filter(score, 30, size, mode="wrap")
+        for size in (min(4 * apart + 1, lines), lines // 2)
     )
     offsets = np.fft.ifftshift(frequencies(lines))
-    found = [
-        Candidate(float(offsets[at]), float(score[at]))
-        for at in np.flatnonzero(peaks & (np.abs(offsets) >= apart))
-    ]
+    # Far ghosts wrap toward each other, and two blurred ones then look like a plateau.
+    plateau = np.where(np.abs(offsets) > lines / 4, np.minimum(near, 0.75 * wide), near)
+    peaks = score == scipy.ndimage.maximum_filter1d(score, 2 * (2 * apart // 3) + 1, mode="wrap")
+    peaks &= (score > _PROMINENCE * plateau) & (strength > _FAINTEST) & (np.abs(offsets) >= apart)
+    best, enough = score[peaks].max(initial=0), _significant_score(lines)
+    # Ghosts come in pairs, and chance should not part two that are about as plain.
+    peaks &= (best > enough) & (score > min(enough, 0.7 * best))
+    found = [Candidate(float(offsets[at]), float(score[at])) for at in np.flatnonzero(peaks)]
     return sorted(found, key=lambda candidate: -candidate.score)
 
 

@@ -11,12 +11,13 @@ from napari_kspace.core.fourier import root_sum_of_squares, to_image, to_kspace
 from napari_kspace.core.method import Plane, Tick
 from napari_kspace.methods.ghosts.alternation import Alternation
 from napari_kspace.methods.ghosts.grids import acquired_shape, main_coils, regridded, tapered
-from napari_kspace.methods.ghosts.search import candidates, evidence, significant_score
+from napari_kspace.methods.ghosts.search import candidates, evidence
 
 MOST_GHOSTS = 8
 _FEWEST_SAMPLES = 24
 _ROUNDS = 8
-_CONFIRMING_SHARE = 0.35
+_CONFIRMING_SCORE = 16.0
+_STRONG = 0.12  # an object's own repeats leak less than this into the background
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,9 @@ def survey(
 
     # An object can repeat itself, but only a ghost repeats it in the background.
     inside = regridded(fit.support(0.1) if support is None else support, shape)
-    score, _ = evidence(kspace, to_kspace(to_image(kspace) * inside), ~inside)
-    enough = _CONFIRMING_SHARE * significant_score(shape[0])
-    clear = [ghost.score for ghost in found if score[round(ghost.offset)] > enough]
+    score, strength = evidence(kspace, to_kspace(to_image(kspace) * inside), ~inside)
+    shows = score > _CONFIRMING_SCORE * np.where(strength > _STRONG, 0.4, 1)
+    clear = [ghost.score for ghost in found if shows[round(ghost.offset)]]
     # A ghost as plain as a confirmed one may just lie mostly over the object.
     confirmed = (ghost for ghost in found if clear and ghost.score >= min(*clear, 0.7 * clear[0]))
     kept = sorted(ghost.offset * pixel for ghost in confirmed)

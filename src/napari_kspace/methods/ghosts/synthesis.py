@@ -11,7 +11,7 @@ from napari_kspace.methods.ghosts.grids import acquired_shape, regridded
 from napari_kspace.methods.ghosts.kernels import centred, power, solve_object, uncentred
 
 _STEPS = 10
-_MILD_PENALTY = 0.12
+_MILD_PENALTY = 0.07
 _NEIGHBOURHOOD = 13  # samples of k-space
 _CHANCE_SHARE = 0.25
 
