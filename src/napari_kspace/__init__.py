@@ -15,21 +15,29 @@ from napari_kspace.methods.partial_fourier import partial_fourier, susceptibilit
 from napari_kspace.methods.rigid import refocus
 from napari_kspace.methods.ringing import unring
 from napari_kspace.methods.sense import prepare_sense, sense
+from napari_kspace.pipeline.correction import correct
+from napari_kspace.pipeline.diagnosis import diagnose
+from napari_kspace.pipeline.findings import Finding
+from napari_kspace.pipeline.recipe import save_recipe
 from napari_kspace.simulation.phantoms import phantom
 
 __version__ = VERSION
 __all__ = [
     "CancelledError",
+    "Finding",
     "KspaceError",
     "Result",
     "Scan",
+    "correct",
     "deghost",
+    "diagnose",
     "partial_fourier",
     "phantom",
     "prepare_sense",
     "read",
     "read_result",
     "refocus",
+    "save_recipe",
     "sense",
     "simulate",
     "susceptibility_weighted",

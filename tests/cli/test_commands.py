@@ -108,3 +108,11 @@ def test_help_and_import_load_nothing_heavy():
     assert "napari_kspace.methods" in loaded
     heavy = {"napari", "qtpy", "numba", "h5py", "matplotlib", "dask", "skimage", "pydicom"}
     assert not loaded & {*heavy, "scipy.fft", "scipy.ndimage", "scipy.linalg", "scipy.optimize"}
+
+
+def test_a_simulation_of_a_phantom_is_saved_as_kspace():
+    words = "simulate --phantom simple --size 32 --coils 2 --translation -3,1 -o out.npy"
+    assert main(words.split()) == 0
+    expected = nk.simulate(nk.phantom("simple", size=32, coils=2), translation=(-3, 1))
+    np.testing.assert_array_equal(np.load("out.npy"), expected.scan.kspace)
+    assert main(["simulate", "-o", "other.npy"]) == 1

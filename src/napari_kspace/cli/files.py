@@ -2,10 +2,9 @@
 
 import argparse
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from napari_kspace.cli.flags import Parser, add_flags, given, report_error
 from napari_kspace.cli.progress import progress_bar
@@ -31,6 +30,8 @@ from napari_kspace.io.writing import (
 READ_OPTIONS = declared(ReadOptions)
 WRITE_OPTIONS = declared(WriteOptions)
 
+Loader = Callable[[Path], Scan]
+
 
 def add_inputs(parser: Parser, count: str = "+", name: str = "INPUT") -> None:
     parser.add_argument("inputs", nargs=count, type=Path, metavar=name, help="a scan to read")
@@ -42,8 +43,10 @@ def add_info(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object per line")
 
 
-def add_convert(parser: Parser, folder: str = "a folder if --format is given") -> None:
-    add_inputs(parser)
+def add_convert(
+    parser: Parser, folder: str = "a folder if --format is given", inputs: str = "+"
+) -> None:
+    add_inputs(parser, inputs)
     parser.add_argument(
         "-o",
         "--output",
@@ -59,17 +62,17 @@ def add_convert(parser: Parser, folder: str = "a folder if --format is given") -
     add_flags(parser, "writing", WRITE_OPTIONS)
 
 
-def add_correction(family: Family, parser: Parser) -> None:
+def add_correction(family: Family, parser: Parser, inputs: str = "+") -> None:
     summaries = " ".join(f"{method.name}: {method.summary}" for method in family.methods)
     parser.add_argument(
         "--method",
         choices=[method.name for method in family.methods],
         default=family.default,
-        help=f"{summaries} Default: {family.default}.",
+        help=f"{summaries} Default: {family.default}." if family.methods[1:] else argparse.SUPPRESS,
     )
     parser.add_argument("--workers", type=int, help="how many cores to use; by default, all")
     add_flags(parser, "options of the methods", _options_of(family))
-    add_convert(parser)
+    add_convert(parser, inputs=inputs)
 
 
 def info(arguments: argparse.Namespace) -> int:
@@ -87,14 +90,14 @@ def convert(arguments: argparse.Namespace) -> int:
     return write_each(arguments, lambda scan, _: scan)
 
 
-def correct(family: Family, arguments: argparse.Namespace) -> int:
+def correct(family: Family, arguments: argparse.Namespace, load: Loader | None = None) -> int:
     method, values = family.method(arguments.method), given(arguments, _options_of(family))
     build(method.options, values, f"The method {method.name}")  # a mistake shows before any work
 
     def apply(scan: Scan, progress: Progress) -> Result:
         return run(family, scan, method.name, values, progress=progress, workers=arguments.workers)
 
-    return write_each(arguments, apply)
+    return write_each(arguments, apply, load)
 
 
 def _options_of(family: Family) -> list[Option]:
@@ -133,7 +136,7 @@ def _for_each(paths: list[Path], action: Callable[[Path], None]) -> int:
 def write_each(
     arguments: argparse.Namespace,
     process: Callable[[Scan, Progress], Scan | Result],
-    overrides: Mapping[str, Any] | None = None,
+    load: Loader | None = None,
 ) -> int:
     targets = _targets(arguments.inputs, arguments.output, arguments.format)
     settings = given(arguments, WRITE_OPTIONS)
@@ -144,7 +147,7 @@ def write_each(
         check_target(target, arguments.inputs, options.overwrite)
         content_for(target, None, options)
         with progress_bar(path.name) as progress:
-            scan = read(path, **(overrides or given(arguments, READ_OPTIONS)))
+            scan = load(path) if load else read(path, **given(arguments, READ_OPTIONS))
             outcome = process(scan, progress)
             write(target, outcome, **settings)
         notes = (*scan.notes, *(outcome.report["notes"] if isinstance(outcome, Result) else ()))

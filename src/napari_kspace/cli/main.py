@@ -10,11 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from napari_kspace.cli import files, viewer
+from napari_kspace.cli import batch, files, simulation, viewer
 from napari_kspace.cli.flags import PROGRAM, Parser, report_error
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.version import VERSION
 from napari_kspace.methods import FAMILIES
+from napari_kspace.methods.artifacts import ARTIFACTS
 
 
 class _Command(NamedTuple):
@@ -32,7 +33,12 @@ _COMMANDS = {
             family.summary, partial(files.add_correction, family), partial(files.correct, family)
         )
         for family in FAMILIES
+        if family is not ARTIFACTS
     },
+    "correct": _Command(
+        "Find and correct the artifacts of one file or many.", batch.add_correct, batch.correct
+    ),
+    "simulate": _Command(ARTIFACTS.summary, simulation.add_simulate, simulation.simulate),
 }
 
 

@@ -41,6 +41,17 @@ class Geometry:
         sizes = dict(zip(("slice", "phase", "read"), self.voxel_size or (), strict=False))
         return sizes.get(axis, 1.0)
 
+    def with_axes_exchanged(self) -> "Geometry":
+        """Describe the same picture, with its phase axis called read and its read axis phase."""
+        sizes, axes, fov = self.voxel_size, self.orientation, self.displayed_fov
+        return replace(
+            self,
+            voxel_size=sizes and (sizes[0], sizes[2], sizes[1]),
+            orientation=axes and (axes[0], axes[2], axes[1]),
+            displayed_fov=fov and (fov[1], fov[0]),
+            read_first=not self.read_first,
+        )
+
     def cropped(self, image: Array) -> Array:
         """Cut (phase, read) down to the displayed field of view."""
         if self.displayed_fov is None or self.voxel_size is None:

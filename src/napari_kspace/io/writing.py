@@ -105,6 +105,9 @@ def writer_of(target: Path) -> Writer:
 def content_for(target: Path, subject: Scan | Result | None, options: WriteOptions) -> Content:
     """Decide what to save. With no subject yet, this only checks the options."""
     contents = writer_of(target).contents
+    # A simulation is there to be corrected, which takes its k-space.
+    if isinstance(subject, Result) and subject.report.get("function") == "simulate":
+        subject = subject.scan
     is_raw = isinstance(subject, Scan) and subject.has_phase and not options.crop
     usual: Content = "kspace" if is_raw else "image"
     content = options.content or (usual if usual in contents else contents[0])

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 
 import napari
-from qtpy.QtCore import QTimer
 
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
 from napari_kspace.plugin.layers import add_layer, result_layer, scan_layer
-
-_PLUGIN = "napari-kspace"
+from napari_kspace.plugin.widgets.docks import open_dock
 
 
 def show_scans(scans: Sequence[Scan]) -> None:
@@ -29,9 +27,6 @@ def show_comparison(result: Result, name: str) -> None:
 
 
 def _run(viewer: napari.Viewer) -> None:
-    inspect, _ = viewer.window.add_plugin_dock_widget(_PLUGIN, "Inspect")
-    ringing, _ = viewer.window.add_plugin_dock_widget(_PLUGIN, "Ringing")
-    inspect.parent().tabifyDockWidget(inspect, ringing)
-    QTimer.singleShot(0, ringing.raise_)  # Qt orders the tabs only once its loop runs
+    open_dock(viewer, "Correct", beside=open_dock(viewer, "Inspect"))
     viewer.reset_view()
     napari.run()

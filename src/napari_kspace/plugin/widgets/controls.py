@@ -35,7 +35,7 @@ class OptionForm(QWidget):
             control.setObjectName(name)
             # Marked as rich text, which is what makes Qt wrap a tooltip.
             control.setToolTip(f"<p>{self._options[name].description}</p>")
-            self._layout.addRow(name.replace("_", " ").capitalize(), control)
+            self._layout.addRow(_label(name), control)
         self.reset({})
 
     def values(self) -> dict[str, OptionValue]:
@@ -141,6 +141,10 @@ def button(text: str, tooltip: str, action: Callable[[], object]) -> QPushButton
     made.setToolTip(tooltip)
     made.clicked.connect(action)
     return made
+
+
+def _label(name: str) -> str:
+    return name.replace("_", " ").capitalize().replace("fourier", "Fourier")
 
 
 def _choices(option: Option) -> list[OptionValue]:

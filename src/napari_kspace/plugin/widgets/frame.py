@@ -1,7 +1,7 @@
 """The frame that every correction widget shares."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtCore import QTimer
 from qtpy.QtGui import QHideEvent
-from qtpy.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QVBoxLayout
 
 from napari_kspace.core.arrays import Shape
 from napari_kspace.core.errors import KspaceError
@@ -20,17 +20,17 @@ from napari_kspace.core.runner import Progress, options_of_plane, run
 from napari_kspace.core.scan import magnitude
 from napari_kspace.plugin.drawing import Canvas
 from napari_kspace.plugin.layers import LayerData, add_layer, extra_layer, result_layer
-from napari_kspace.plugin.sources import attached_scan, scan_loader, shown_plane
-from napari_kspace.plugin.widgets.controls import button, form_layout, narrow_combo
-from napari_kspace.plugin.widgets.job import JobPanel
+from napari_kspace.plugin.sources import scan_loader, shown_plane
+from napari_kspace.plugin.widgets.controls import button
 from napari_kspace.plugin.widgets.method_form import MethodForm
-from napari_kspace.plugin.widgets.picker import NO_LAYER, LayerPicker
+from napari_kspace.plugin.widgets.picker import NO_LAYER
+from napari_kspace.plugin.widgets.source import SourceWidget
 
 # Long enough to skip the values that a dragged slider passes.
 _PREVIEW_DELAY_MS = 120
 
 
-class CorrectionWidget(QWidget):
+class CorrectionWidget(SourceWidget):
     """Layer, method, options, preview, apply, progress and outcome, for one family.
 
     A subclass names its family. It may put controls into `tools`, and override `drawn_options`
@@ -42,18 +42,9 @@ class CorrectionWidget(QWidget):
     """The extras that Apply adds as hidden layers, each with its style for `extra_layer`."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__()
-        self._viewer = napari_viewer
+        super().__init__(napari_viewer)
         self._preview_layer: Image | None = None
         self._previewed_plane: Shape | None = None
-        self._picker = LayerPicker(napari_viewer)
-        self._phase_axis = narrow_combo(
-            "phase_axis",
-            "The direction of phase encoding, which an ordinary image does not record.",
-        )
-        self._phase_axis.addItems(["vertical (rows)", "horizontal (columns)"])
-        self._phase_row = QWidget()
-        form_layout(self._phase_row).addRow("Phase axis", self._phase_axis)
         self._form = MethodForm(self.family)
         self._preview = button(
             "Preview slice",
@@ -64,7 +55,6 @@ class CorrectionWidget(QWidget):
         self._apply = button(
             "Apply to all", "Correct every slice, into a new layer.", self._on_apply_pressed
         )
-        self._jobs = JobPanel()
         self.tools = QVBoxLayout()
         self._delay = QTimer(self)
         self._delay.setSingleShot(True)
@@ -88,24 +78,6 @@ class CorrectionWidget(QWidget):
     def on_result(self, result: Result, canvas: Canvas, plane: Shape | None) -> str:
         """Show more of a result, or of the preview of one plane. Returns text for the outcome."""
         return ""
-
-    def canvas(self) -> Canvas:
-        """Return the chosen layer, to draw on. Raises KspaceError if there is none."""
-        layer = self._picker.required()
-        scan = attached_scan(layer)
-        read_first = scan.geometry.read_first if scan else self._phase_axis.currentIndex() == 1
-        return Canvas(self._viewer, layer, read_first)
-
-    def guarded(self, action: Callable[[], object]) -> Callable[[], None]:
-        """Wrap a button's action, so that a KspaceError becomes the line of outcome."""
-
-        def attempt() -> None:
-            try:
-                action()
-            except KspaceError as error:
-                self._jobs.fail(str(error))
-
-        return attempt
 
     def hideEvent(self, event: QHideEvent | None) -> None:  # noqa: N802
         if event is not None and not event.spontaneous():
@@ -131,7 +103,6 @@ class CorrectionWidget(QWidget):
     def _on_layer_changed(self) -> None:
         layer = self._picker.layer
         self._end_preview()
-        self._phase_row.setVisible(layer is not None and attached_scan(layer) is None)
         self._update_buttons()
         if not self._jobs.busy:
             self._jobs.say(NO_LAYER if layer is None else "")

@@ -36,6 +36,7 @@ class MethodForm(QWidget):
         layout.addLayout(choice)
         for part in (*self._main.values(), self._more, *self._advanced.values()):
             layout.addWidget(part)
+        choice.setRowVisible(0, len(family.methods) > 1)
         for form in (*self._main.values(), *self._advanced.values()):
             form.changed.connect(self.changed)
         self._methods.currentIndexChanged.connect(self._show_options)

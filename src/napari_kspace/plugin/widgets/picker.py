@@ -39,6 +39,9 @@ class LayerPicker(QWidget):
             raise KspaceError(NO_LAYER)
         return self.layer
 
+    def choose(self, layer: Image) -> None:
+        self._combo.setCurrentIndex(self._layers.index(layer))
+
     def _on_layers_changed(self) -> None:
         before = self.layer
         new = [

@@ -1,0 +1,1 @@
+"""Diagnosis, the full correction, recipes and batches."""

@@ -1,0 +1,1 @@
+"""Corrects many files into a folder, and resumes where it stopped."""

@@ -1,0 +1,94 @@
+"""Runs methods one after another, and gives one result for them all."""
+
+import threading
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from napari_kspace.core.lazy import Stack
+from napari_kspace.core.method import Family
+from napari_kspace.core.result import Result
+from napari_kspace.core.runner import Progress, run
+from napari_kspace.core.scan import Scan
+
+
+class Chain:
+    """Holds the scan as corrected so far. Each of its `parts` is an equal share of the progress."""
+
+    def __init__(
+        self,
+        scan: Scan,
+        parts: int,
+        progress: Progress | None,
+        cancel: threading.Event | None,
+        workers: int | None,
+    ) -> None:
+        self.scan = self._source = scan
+        self._parts, self._part, self._reached = parts, 0, 0.0
+        self._progress, self._cancel, self._workers = progress, cancel, workers
+        self._started = time.perf_counter()
+        self._extras: dict[str, Stack] = {}
+        self._reports: list[dict[str, Any]] = []
+        self._skipped: list[dict[str, str]] = []
+        self._notes: list[str] = []
+
+    def attempt(
+        self,
+        family: Family,
+        scan: Scan,
+        method: str = "",
+        values: Mapping[str, object] | None = None,
+    ) -> Result:
+        """Run a method as the next part. Its result counts only once it is given to `keep`."""
+        result = run(
+            family,
+            scan,
+            method or family.default,
+            values or {},
+            progress=self._advance,
+            cancel=self._cancel,
+            workers=self._workers,
+        )
+        self._part += 1
+        return result
+
+    def keep(self, result: Result) -> None:
+        report = result.report
+        function, notes = report["function"], " ".join(report["notes"])
+        if not report["changed"]:
+            self.skip(function, notes)
+            return
+        self.scan = result.scan
+        self._extras |= {f"{function}_{name}": array for name, array in result.extras.items()}
+        self._reports.append(report)
+        self._notes.append(f"Ran {function} ({report['method']}). {notes}".strip())
+
+    def skip(self, function: str, reason: str, *, quietly: bool = False) -> None:
+        self._skipped.append({"function": function, "reason": reason})
+        if not quietly:
+            self._notes.append(f"Skipped {function}: {reason}")
+
+    def finish(self) -> None:
+        self._part = self._parts
+        self._advance(0.0)
+
+    def result(self, method: str, **more: object) -> Result:
+        self.finish()
+        report = {
+            "function": "correct",
+            "method": method,
+            "options": {},
+            "changed": self.scan is not self._source,
+            "metrics": {},
+            "seconds": time.perf_counter() - self._started,
+            "notes": self._notes or ["Found nothing to correct."],
+            "steps": self._reports,
+            "skipped": self._skipped,
+            **more,
+        }
+        return Result(scan=self.scan, source=self._source, extras=self._extras, report=report)
+
+    def _advance(self, fraction: float) -> None:
+        self._reached = max(self._reached, min((self._part + fraction) / self._parts, 1.0))
+        if self._progress is not None:
+            self._progress(self._reached)

@@ -1,0 +1,116 @@
+"""`correct`: runs what a scan needs, in the right order."""
+
+import os
+import threading
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+
+from napari_kspace.core.errors import CancelledError, KspaceError
+from napari_kspace.core.lazy import swap_plane_axes
+from napari_kspace.core.result import Result
+from napari_kspace.core.runner import Progress, check_scan
+from napari_kspace.core.scan import Scan
+from napari_kspace.pipeline.chain import Chain
+from napari_kspace.pipeline.diagnosis import Sample
+from napari_kspace.pipeline.findings import ARTIFACTS, Finding
+from napari_kspace.pipeline.plan import Plan
+from napari_kspace.pipeline.recipe import Recipe, family_of
+
+
+def correct(
+    scan: Scan,
+    *,
+    artifacts: str | Iterable[str] | None = None,
+    recipe: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    workers: int | None = None,
+) -> Result:
+    """Find a scan's artifacts and correct each with its default method.
+
+    The order is: unfold, correct motion, fill partial Fourier, remove ringing. A clean scan comes
+    back as it is.
+
+    Parameters
+    ----------
+    scan
+        Complex or magnitude data, from one coil or many.
+    artifacts
+        Treat these, named as in `Finding`, and look for no others.
+    recipe
+        A file from `save_recipe`, whose steps are repeated instead.
+    progress, cancel, workers
+        As for `unring`.
+
+    Returns
+    -------
+    Result
+        Its report also lists the ``findings``, the report of each of the ``steps`` that ran, and
+        what was ``skipped``, with the reason. Each extra's name starts with its step's function.
+
+    Examples
+    --------
+    >>> import napari_kspace as nk
+    >>> result = nk.correct(nk.phantom(size=96, measured=48))
+    >>> [step["function"] for step in result.report["steps"]]
+    ['unring']
+    """
+    check_scan(scan, "correct")
+    return correct_as_planned(scan, Plan.of(recipe, artifacts), progress, cancel, workers)
+
+
+def correct_as_planned(
+    scan: Scan,
+    plan: Plan,
+    progress: Progress | None,
+    cancel: threading.Event | None,
+    workers: int | None,
+) -> Result:
+    if plan.recipe is not None:
+        if plan.recipe.read_first not in (None, scan.geometry.read_first) and not scan.has_phase:
+            scan = _with_other_phase_axis(scan)
+        chain = Chain(scan, len(plan.recipe.steps), progress, cancel, workers)
+        _replay(plan.recipe, chain)
+        return chain.result("recipe", findings=[])
+    parts = 2 * len(ARTIFACTS) if plan.artifacts is None else max(len(plan.artifacts), 1)
+    chain = Chain(scan, parts, progress, cancel, workers)
+    findings = _treat(plan.artifacts, chain)
+    return chain.result("corrected", findings=[asdict(finding) for finding in findings])
+
+
+def _with_other_phase_axis(scan: Scan) -> Scan:
+    """Return the same picture, with phase and read exchanged."""
+    kspace, mask = swap_plane_axes(scan.kspace), scan.mask.swapaxes(-2, -1)
+    return replace(scan, kspace=kspace, mask=mask, geometry=scan.geometry.with_axes_exchanged())
+
+
+def _replay(recipe: Recipe, chain: Chain) -> None:
+    for step in recipe.steps:
+        chain.keep(chain.attempt(family_of(step.function), chain.scan, step.method, step.options))
+
+
+def _treat(chosen: tuple[str, ...] | None, chain: Chain) -> list[Finding]:
+    """Look for each artifact only once those before it are gone, since they can mimic it."""
+    findings: list[Finding] = []
+    is_aliased = False
+    for name, artifact in ARTIFACTS.items():
+        function = artifact.family.function
+        if chosen is not None and name not in chosen:
+            chain.skip(function, "It was not asked for.", quietly=True)
+            continue
+        if is_aliased:
+            chain.skip(function, "The scan is still aliased.", quietly=True)
+            continue
+        if chosen is None:
+            if not (found := Sample.of(chain.scan).examine([name], chain)):
+                chain.skip(function, artifact.absent, quietly=True)
+                continue
+            findings += found
+        try:
+            chain.keep(chain.attempt(artifact.family, chain.scan))
+        except CancelledError:
+            raise
+        except KspaceError as error:
+            chain.skip(function, str(error))
+            is_aliased = name == "acceleration"
+    return findings

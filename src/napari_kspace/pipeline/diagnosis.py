@@ -1,0 +1,137 @@
+"""`diagnose`: names a scan's artifacts, with the evidence."""
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from napari_kspace.core.arrays import Shape
+from napari_kspace.core.errors import CancelledError, KspaceError
+from napari_kspace.core.method import CorrectedPlane, Family, Method, Plane, Tick
+from napari_kspace.core.runner import Progress, check_scan
+from napari_kspace.core.scan import Scan, plane_calibration, plane_mask, stack_shape
+from napari_kspace.methods.sense import SENSE
+from napari_kspace.pipeline.chain import Chain
+from napari_kspace.pipeline.findings import ARTIFACTS, Finding
+
+MOTION = ("rigid_motion", "ghosts")
+_MOST_PLANES = 8
+
+
+def diagnose(
+    scan: Scan,
+    *,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    workers: int | None = None,
+) -> tuple[Finding, ...]:
+    """Find acceleration, rigid motion, ghosts, partial Fourier and truncation.
+
+    Of a larger stack, eight evenly spaced slices are examined. An accelerated scan is unfolded
+    first, since its aliasing would pass for motion.
+
+    Returns
+    -------
+    tuple of Finding
+        In the order in which `correct` treats them. Empty for a clean scan.
+
+    Examples
+    --------
+    >>> import napari_kspace as nk
+    >>> [finding.artifact for finding in nk.diagnose(nk.phantom(size=96, measured=48))]
+    ['truncation']
+    """
+    check_scan(scan, "diagnose")
+    chain = Chain(scan, 3, progress, cancel, workers)
+    sample = Sample.of(scan)
+    findings = sample.examine(["acceleration"], chain)
+    rest = [name for name in ARTIFACTS if name != "acceleration"]
+    if findings:
+        try:
+            sample = replace(sample, scan=chain.attempt(SENSE, sample.scan).scan)
+        except CancelledError:
+            raise
+        except KspaceError as error:
+            obstacle = f"It cannot be unfolded, so motion was not looked for. {error}"
+            findings = [replace(findings[0], evidence=f"{findings[0].evidence} {obstacle}")]
+            rest = [name for name in rest if name not in MOTION]
+    findings += sample.examine(rest, chain)
+    chain.finish()
+    return tuple(findings)
+
+
+@dataclass(frozen=True)
+class _NoOptions:
+    pass
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The planes of a scan that are examined."""
+
+    scan: Scan
+    places: tuple[str, ...]
+    """Where each lies in the whole scan, in words."""
+
+    @classmethod
+    def of(cls, scan: Scan) -> "Sample":
+        stack = stack_shape(scan)
+        if math.prod(stack) <= _MOST_PLANES:
+            return cls(scan, tuple(_place(scan, index) for index in np.ndindex(stack)))
+        indices = _spread(scan)
+        references = [plane_calibration(scan, index) for index in indices]
+        separate = [reference for reference in references if reference is not None]
+        planes = replace(
+            scan,
+            kspace=np.stack([scan.kspace[index] for index in indices]),
+            mask=np.stack([plane_mask(scan, index)[np.newaxis] for index in indices]),
+            calibration=np.stack(separate) if separate else None,
+            leading_axes=("slice",),
+        )
+        return cls(planes, tuple(_place(scan, index) for index in indices))
+
+    def examine(self, names: Sequence[str], chain: Chain) -> list[Finding]:
+        method = Method(name="look", summary="", options=_NoOptions, correct=partial(_look, names))
+        result = chain.attempt(
+            Family(function="diagnose", summary="", methods=(method,)), self.scan
+        )
+        findings = []
+        for name in names:
+            by_plane = np.ravel(np.array(result.report["metrics"][name], object))
+            if seen := [(text, at) for text, at in zip(by_plane, self.places, strict=True) if text]:
+                findings.append(Finding(name, self._told(seen), ARTIFACTS[name].family.function))
+        return findings
+
+    def _told(self, seen: list[tuple[str, str]]) -> str:
+        evidence, place = seen[len(seen) // 2]
+        if len(seen) == len(self.places) and all(text == evidence for text, _ in seen):
+            return evidence
+        return f"In {len(seen)} of {len(self.places)} slices examined. At {place}: {evidence}"
+
+
+def _look(names: Sequence[str], plane: Plane, _: _NoOptions, tick: Tick) -> CorrectedPlane:
+    def part(number: int) -> Tick:
+        return lambda fraction: tick((number + fraction) / len(names))
+
+    found = {name: ARTIFACTS[name].detect(plane, part(at)) for at, name in enumerate(names)}
+    return CorrectedPlane.unchanged(plane, "", metrics=found)
+
+
+def _spread(scan: Scan) -> list[Shape]:
+    """Choose planes with data, spread over every leading axis."""
+    stack = stack_shape(scan)
+    has_data = np.broadcast_to(scan.mask.any(axis=(-2, -1)), (*stack, 1))[..., 0]
+    candidates = np.argwhere(has_data)
+    count = min(_MOST_PLANES, len(candidates))
+    share = len(candidates) / count
+    # Each lies elsewhere within its share. Equal steps could meet the same slice of every echo.
+    within = (0.5 + 0.618 * np.arange(count)) % 1
+    chosen = np.unique(((np.arange(count) + within) * share).astype(int))
+    return [tuple(index) for index in candidates[chosen].tolist()]
+
+
+def _place(scan: Scan, index: Shape) -> str:
+    return ", ".join(f"{name} {at}" for name, at in zip(scan.leading_axes, index, strict=True))
