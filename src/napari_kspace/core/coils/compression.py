@@ -6,7 +6,7 @@ from napari_kspace.core.arrays import Array, ComplexArray
 
 
 def compression(calibration: ComplexArray, count: int) -> Array:
-    """Return the (count, coil) matrix of the strongest principal components. It keeps noise white."""
+    """Return the (count, coil) matrix of the principal components. It keeps noise white."""
     samples = calibration.reshape(len(calibration), -1).astype(np.complex128)
     axes = np.linalg.eigh(samples @ samples.conj().T)[1]
     return np.asarray(axes[:, ::-1][:, :count].conj().T)

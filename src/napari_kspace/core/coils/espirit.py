@@ -19,8 +19,8 @@ _KERNEL = 6
 _CALIBRATION = (32, 32)
 _GRID = 48
 # Singular values count as signal from a level within this range, as shares of the largest.
-_SIGNAL_LEVELS = (0.02, 0.1)
-_NOISE_MARGIN = 2.5
+_SIGNAL_LEVELS = (0.001, 0.05)
+_NOISE_MARGIN = 4.0
 
 
 @dataclass(frozen=True)
@@ -72,4 +72,4 @@ def _pixel_matrices(projection: Array, kernel: Shape) -> Array:
         for size in taps.shape[2:]
     )
     matrices = rows.astype(np.complex64) @ taps @ columns.T.astype(np.complex64)
-    return np.moveaxis(matrices / (height * width), (0, 1), (2, 3))
+    return np.asarray(np.moveaxis(matrices / (height * width), (0, 1), (2, 3)))

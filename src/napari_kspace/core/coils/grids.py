@@ -21,7 +21,7 @@ def nearest(values: Array, shape: Shape) -> Array:
         np.clip(np.round(frequencies(new) * old / new).astype(int) + old // 2, 0, old - 1)
         for old, new in zip(values.shape[-2:], shape, strict=True)
     )
-    return values.take(rows, axis=-2).take(columns, axis=-1)
+    return np.asarray(values.take(rows, axis=-2).take(columns, axis=-1))
 
 
 def _cubic_weights(old: int, new: int) -> Array:
@@ -29,4 +29,4 @@ def _cubic_weights(old: int, new: int) -> Array:
     offset = np.subtract.outer(frequencies(new) * old / new, frequencies(old))
     d = np.abs((offset + old / 2) % old - old / 2)
     near, far = (1.5 * d - 2.5) * d * d + 1, ((2.5 - 0.5 * d) * d - 4) * d + 2
-    return np.select([d < 1, d < 2], [near, far])
+    return np.asarray(np.select([d < 1, d < 2], [near, far]))

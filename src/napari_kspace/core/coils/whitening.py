@@ -1,12 +1,16 @@
 """The noise covariance of an array, and the mixing of coils that removes it."""
 
+import math
+
 import numpy as np
+import scipy
 
 from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
 from napari_kspace.core.fourier import frequencies
 
-_OUTER_SHARE = 0.1
-_SAMPLES_PER_COIL = 40
+_QUIET_SHARE = 0.3
+_MOST_PIXELS = 24_000
+_PASSES = 3
 # Keeps a dead or repeated coil from being amplified without end.
 _LEAST_RELATIVE_VARIANCE = 1e-3
 
@@ -26,19 +30,29 @@ def covariance(samples: Array, independent: float | None = None) -> Array:
     return np.asarray((1 - doubt) * matrix + doubt * np.diag(matrix.diagonal()))
 
 
-def outer_covariance(kspace: ComplexArray, mask: BoolArray) -> Array:
-    """Estimate the covariance from the outermost measured samples, which are mostly noise."""
-    rows, columns = (frequencies(size) for size in mask.shape)
-    down, across = (
-        axis / max(np.abs(axis[measured]).max(), 1)
-        for axis, measured in ((rows, mask.any(axis=1)), (columns, mask.any(axis=0)))
-    )
-    radius = np.hypot(down[:, np.newaxis], across)
-    share = max(_OUTER_SHARE, _SAMPLES_PER_COIL * len(kspace) / np.count_nonzero(mask))
-    samples = kspace[:, mask & (radius >= np.quantile(radius[mask], 1 - min(share, 0.5)))]
-    # A spike would pass for the noise of all samples.
-    power = np.square(np.abs(samples)).sum(axis=0)
-    return covariance(samples[:, power <= 20 * np.median(power)])
+def estimated_covariance(kspace: Array, mask: BoolArray) -> Array:
+    """Estimate the covariance of one sample from an image of the fine detail.
+
+    Signal gathers at that image's edges, folded or not, so its quietest pixels hold only noise.
+    """
+    down, across = (_reach(np.asarray(mask.any(axis=axis))) for axis in (1, 0))
+    # The fall to zero at the border keeps the edges from ringing.
+    fall = np.outer(*(np.cos(np.pi / 2 * np.clip(4 * r - 3, 0, 1)) ** 2 for r in (down, across)))
+    window = np.add.outer(down**2, across**2) ** 2 * fall * mask
+    peak = float(np.abs(kspace).max())
+    if not peak or not window.any():
+        return np.zeros((len(kspace), len(kspace)), np.complex128)
+    window /= np.sqrt(np.mean(window**2))
+    detail = scipy.fft.ifft2(kspace * (window / peak).astype(np.float32), norm="ortho")
+    pixels = detail.reshape(len(kspace), -1)[:, :: math.ceil(mask.size / _MOST_PIXELS)]
+    noise = covariance(pixels)
+    for _ in range(_PASSES):
+        power = np.square(np.abs(mix(whitening(noise), pixels))).sum(axis=0)
+        limit = np.quantile(power, _QUIET_SHARE)
+        noise = covariance(pixels[:, power <= limit])
+    # Summed over coils, the power of white noise follows a gamma distribution.
+    variance = limit / scipy.special.gammaincinv(len(kspace), _QUIET_SHARE)
+    return np.asarray(noise * (variance * peak**2 / (noise.diagonal().real.mean() or 1)))
 
 
 def whitening(noise: Array) -> Array:
@@ -48,3 +62,10 @@ def whitening(noise: Array) -> Array:
         return np.eye(len(noise), dtype=np.complex128)
     relative = np.maximum(variances / variances.mean(), _LEAST_RELATIVE_VARIANCE)
     return np.asarray((axes / np.sqrt(relative)) @ axes.conj().T)
+
+
+def _reach(measured: BoolArray) -> Array:
+    """Return each line's distance from the centre, where the last measured one is nearly 1."""
+    lines = frequencies(measured.size)
+    below, above = np.abs(lines[measured][[0, -1]]) + 1
+    return np.asarray(np.maximum(lines / above, -lines / below))

@@ -62,7 +62,7 @@ def correct(plane: Plane, options: AdaptiveOptions, tick: Tick) -> CorrectedPlan
     # An estimated support is not imposed: the prior empties the background without cutting.
     if options.maps is not None or (options.support is not None and options.support.any()):
         maps *= coils.support(problem.shape)
-    rounds = options.rounds or int(np.clip(round(2 * acceleration(plane.mask)), 3, 16))
+    rounds = options.rounds or int(np.clip(round(1.6 * acceleration(plane.mask)), 3, 16))
     images = _solve(problem, maps, options.smoothing, rounds, tick)
     g_factor = None
     if problem.lattice is not None:
@@ -75,8 +75,11 @@ def _solve(
     problem: Problem, maps: ComplexArray, smoothing: float, rounds: int, tick: Tick
 ) -> ComplexArray:
     """Return (set, phase, read) images for (set, coil, phase, read) maps."""
-    normal = _normal_operator(maps, problem.mask)
-    target = np.ascontiguousarray((maps.conj() * to_image(problem.samples)).sum(axis=1))
+
+    def combined(kspace: Array) -> Array:
+        return np.ascontiguousarray((maps.conj() * to_image(kspace)).sum(axis=1))
+
+    normal, target = _normal_operator(maps, problem.mask), combined(problem.samples)
     data_weight = float(problem.mask.mean())
 
     def improve(images: Array, done: int) -> Array:
@@ -91,7 +94,12 @@ def _solve(
             on_step=lambda step: tick((done + step / _STEPS_PER_ROUND) / (rounds + 1)),
         )
 
-    return np.asarray(reduce(improve, range(rounds), target))
+    # A prior that is estimated from a folded image would protect its folds.
+    if problem.coils.block is None:
+        start = conjugate_gradients(normal, target, steps=2 * _STEPS_PER_ROUND)
+    else:
+        start = combined(np.where(problem.mask, problem.samples, problem.fitted_calibration()[1]))
+    return np.asarray(reduce(improve, range(rounds), start))
 
 
 def _coil_images(maps: ComplexArray, images: Array) -> ComplexArray:
@@ -124,8 +132,8 @@ def _normal_operator(maps: ComplexArray, mask: BoolArray) -> Operator:
 class _Prior:
     """Precisions over the data's, with real and imaginary parts alternating along the last axis."""
 
-    edges: FloatArray
-    pixels: FloatArray
+    edges: Array
+    pixels: Array
 
     @classmethod
     def of(cls, images: Array, noise: float, smoothing: float) -> "_Prior":
@@ -146,7 +154,7 @@ class _Prior:
         return total
 
 
-def _weighted(values: Array, weights: FloatArray) -> Array:
+def _weighted(values: Array, weights: Array) -> Array:
     return np.asarray(values.view(np.float32) * weights).view(np.complex64)
 
 

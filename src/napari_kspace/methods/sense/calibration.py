@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, Shape
 from napari_kspace.core.coils.ratio import low_resolution, taper
-from napari_kspace.core.coils.whitening import covariance, outer_covariance
+from napari_kspace.core.coils.whitening import covariance, estimated_covariance
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.fourier import resize_centred, to_image
 from napari_kspace.core.method import Plane, Tick
@@ -26,15 +26,17 @@ _Options = TypeVar("_Options", bound=CoilOptions)
 
 def prepare(scan: Scan, options: _Options, tick: Tick) -> tuple[Scan, _Options]:
     """Check the scan, and give the frames of a series one calibration and one noise estimate."""
-    _check_coils(scan)
+    check_coils(scan)
     if options.calibration is None and (borrowed := series_calibration(scan, tick)) is not None:
         scan = replace(scan, calibration=borrowed)
     is_shared = scan.calibration is not None or options.calibration is not None
     if is_shared and scan.noise_covariance is None and frame_shape(scan) != stack_shape(scan):
         first = next((at for at in np.ndindex(stack_shape(scan)) if plane_mask(scan, at).any()), 0)
         if isinstance(first, tuple):
-            kspace = scan.kspace[first].astype(np.complex128)
-            scan = replace(scan, noise_covariance=outer_covariance(kspace, plane_mask(scan, first)))
+            kspace = scan.kspace[first]
+            scan = replace(
+                scan, noise_covariance=estimated_covariance(kspace, plane_mask(scan, first))
+            )
     return scan, options
 
 
@@ -89,10 +91,10 @@ def noise_covariance(plane: Plane, background: BoolArray | None) -> tuple[Array,
     given = plane.noise_covariance
     if given is not None and np.isfinite(given).all() and given.trace().real > 0:
         return given, "scan"
-    return outer_covariance(plane.kspace, plane.mask), "estimate"
+    return estimated_covariance(plane.kspace, plane.mask), "estimate"
 
 
-def _check_coils(scan: Scan) -> None:
+def check_coils(scan: Scan) -> None:
     if not scan.has_phase:
         raise KspaceError(
             "SENSE needs the complex data of several coils, and this is a magnitude image. "

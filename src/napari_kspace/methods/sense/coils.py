@@ -24,6 +24,8 @@ _OUTLINE_GRID = (96, 96)
 _OUTLINE_LEVEL = 0.03
 # The second map fades in as its eigenvalue rises through this range.
 _OVERLAP_EIGENVALUES = (0.7, 0.95)
+# It doubles the work, so it is used only if it holds this share of the calibration's energy.
+_LEAST_OVERLAP = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +52,15 @@ class CoilModel:
         return unit_length(interpolate(coarse, shape))
 
     def overlap_maps(self, shape: Shape) -> ComplexArray | None:
-        """Return second maps, for where tissue from beyond the field of view may overlap."""
-        low, high = _OVERLAP_EIGENVALUES
-        if not isinstance(self.source, Eigenmaps) or self.source.values[1].max() <= low:
+        """Return second maps, if tissue from beyond the field of view overlaps the object."""
+        if not isinstance(self.source, Eigenmaps):
             return None
-        share = np.clip((interpolate(self.source.values[1], shape) - low) / (high - low), 0, 1)
-        return np.asarray(unit_length(interpolate(self.source.vectors[1], shape)) * share)
+        vectors, values = self.source.vectors[1], self.source.values[1]
+        fade = np.clip((values - _OVERLAP_EIGENVALUES[0]) / np.ptp(_OVERLAP_EIGENVALUES), 0, 1)
+        fade = fade.astype(np.float32)
+        if self._share(vectors * fade) < _LEAST_OVERLAP:
+            return None
+        return np.asarray(unit_length(interpolate(vectors, shape)) * interpolate(fade, shape))
 
     def physical_maps(self, shape: Shape) -> ComplexArray:
         """Return the maps of the scan's own coils, of unit length within the support."""
@@ -65,14 +70,16 @@ class CoilModel:
         """Return the share of the calibration's energy that the maps account for."""
         if self.block is None:
             return None
-        images = _smooth_images(self.block, _OUTLINE_GRID)
-        along = (self.maps(_OUTLINE_GRID).conj() * images).sum(axis=0)
-        return (
-            float(np.linalg.norm(along * self.support(_OUTLINE_GRID)) / np.linalg.norm(images)) ** 2
-        )
+        return self._share(self.maps(_OUTLINE_GRID) * self.support(_OUTLINE_GRID))
+
+    def _share(self, maps: Array) -> float:
+        assert self.block is not None
+        images = _smooth_images(self.block, maps.shape[1:])
+        along = (maps.conj() * images).sum(axis=0)
+        return float(np.linalg.norm(along) / np.linalg.norm(images)) ** 2
 
 
-_models: Cache[CoilModel] = Cache(16)
+models: Cache[CoilModel] = Cache(16)
 
 
 def coil_model(
@@ -99,7 +106,7 @@ def coil_model(
             region = outline(virtual) if support is None else support.copy()
         return CoilModel(reduce, expand, virtual, source, region)
 
-    return _models.get((count, options.estimator), (noise, block, maps, support), make)
+    return models.get((count, options.estimator), (noise, block, maps, support), make)
 
 
 def outline(block: ComplexArray) -> BoolArray:

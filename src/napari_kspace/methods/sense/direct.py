@@ -10,10 +10,9 @@ import numpy as np
 
 from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, FloatArray
 from napari_kspace.core.coils.grids import nearest
-from napari_kspace.core.coils.ratio import low_resolution, taper
+from napari_kspace.core.coils.ratio import low_resolution
 from napari_kspace.core.coils.whitening import mix
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.fourier import resize_centred
 from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.methods.sense.cache import Cache
 from napari_kspace.methods.sense.calibration import prepare
@@ -21,10 +20,8 @@ from napari_kspace.methods.sense.coils import CoilModel
 from napari_kspace.methods.sense.folding import Folding, g_factor, gram, inverse
 from napari_kspace.methods.sense.options import CoilOptions, PriorOptions
 from napari_kspace.methods.sense.pattern import find_lattice, has_gaps
-from napari_kspace.methods.sense.problem import NO_CALIBRATION, NOTHING_SKIPPED, Problem
+from napari_kspace.methods.sense.problem import FLAT, NO_CALIBRATION, NOTHING_SKIPPED, Problem
 
-# The share of the calibration block that the prior mean takes without a window.
-_FLAT = 0.6
 # Automatic weights move in steps, so that the frames of a series can share an operator.
 _STEPS_PER_OCTAVE = 3
 
@@ -52,7 +49,7 @@ class System:
     def mean(self) -> ComplexArray:
         """The calibration image, combined with the maps so that it has their phase."""
         assert self.coils.block is not None
-        images = low_resolution(self.coils.block, self.folding.grid, _FLAT)
+        images = low_resolution(self.coils.block, self.folding.grid, FLAT)
         return np.asarray((self.maps.conj() * images).sum(axis=0))
 
     def plain_g_factor(self) -> FloatArray:
@@ -127,7 +124,7 @@ class DirectMethod:
                 f"{NO_CALIBRATION} {self.name} takes its prior from it, so give calibration, or "
                 "use adaptive."
             )
-        gain, expected = _fit_calibration(problem) if self.has_mean else (0j, 0.0)
+        gain, expected = problem.fitted_calibration() if self.has_mean else (0j, 0.0)
         own = {k: v for k, v in vars(options).items() if k not in CoilOptions.__annotations__}
         if isinstance(options, PriorOptions) and options.weight is None:
             own["weight"] = self.strength * _noise_to_signal(problem, expected)
@@ -163,17 +160,8 @@ def solve_by_sets(system: System, precision: Array | float, has_mean: bool = Fal
     return Solver(
         lambda folded: folding.image((matrix * folded).sum(axis=1)),
         constant,
-        folding.image(g_factor(normal, inverted)),
+        folding.image(g_factor(normal, inverted @ normal @ inverted)),
     )
-
-
-def _fit_calibration(problem: Problem) -> tuple[complex, Array]:
-    """Return the factor that brings the calibration to this frame, and the samples it predicts."""
-    block = problem.coils.block
-    assert block is not None
-    measured = resize_centred(block, problem.shape) * problem.mask
-    gain = complex(np.vdot(measured, problem.samples) / (np.vdot(measured, measured).real or 1))
-    return gain, gain * resize_centred(block * taper(block.shape[1:], _FLAT), problem.shape)
 
 
 def _noise_to_signal(problem: Problem, expected: Array | float) -> float:

@@ -77,8 +77,7 @@ def inverse(normal: Array, precision: Array | float = 0.0) -> Array:
     return np.linalg.inv(total)
 
 
-def g_factor(normal: Array, inverted: Array) -> FloatArray:
+def g_factor(normal: Array, covariance: Array) -> FloatArray:
     """Return each pixel's noise over that of a full scan times the root of the acceleration."""
-    variance = np.einsum("yxab,yxab->ayx", inverted @ normal, inverted.conj()).real
-    full = np.einsum("yxaa->ayx", normal).real
+    variance, full = (np.einsum("yxaa->ayx", matrix).real for matrix in (covariance, normal))
     return np.asarray(np.sqrt(np.maximum(variance * full, 0)), np.float32)

@@ -1,23 +1,25 @@
 """MAP SENSE with a Gaussian random field about the calibration image (Chun and Talavage, eq. 1).
 
 Minimises ``|y - A x|^2 + sum(precision |x - mean|^2)``. The paper leaves the prior's covariance
-open. Here pixels are independent, and vary more where the calibration image is bright.
+open. Here pixels are independent, and vary more near edges, which the calibration image blurs.
 """
 
 import numpy as np
 import scipy
 
 from napari_kspace.core.arrays import Array
+from napari_kspace.core.differences import gradient
 from napari_kspace.core.method import Tick
 from napari_kspace.methods.sense.direct import DirectMethod, Solver, System, solve_by_sets
 from napari_kspace.methods.sense.options import PriorOptions
 
-_SMOOTHING = 2.0
-_LEAST_VARIANCE = 0.05
+_SMOOTHING = 3.0
+_LEAST_VARIANCE = 0.3
 
 
 def relative_precision(system: System) -> Array:
-    power = scipy.ndimage.gaussian_filter(np.square(np.abs(system.mean)), _SMOOTHING)
+    edges = np.square(np.abs(gradient(system.mean))).sum(axis=0)
+    power = scipy.ndimage.gaussian_filter(edges, _SMOOTHING)
     typical = float(power[system.support].mean()) or 1.0
     return np.asarray((1 + _LEAST_VARIANCE) / (power / typical + _LEAST_VARIANCE))
 
@@ -32,4 +34,5 @@ DIRECT = DirectMethod(
     options=PriorOptions,
     factorise=factorise,
     has_mean=True,
+    strength=0.6,
 )

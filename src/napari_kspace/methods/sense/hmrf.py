@@ -1,4 +1,4 @@
-"""MAP SENSE with a Huber-Markov random field about the calibration image (Chun and Talavage, eq. 2).
+"""MAP SENSE with a Huber-Markov field about the calibration image (Chun and Talavage, eq. 2).
 
 Minimises ``|y - A x|^2 + weight sum(gamma |D (x - mean)|^2)`` over differences in four directions.
 The Huber weights gamma come from the calibration image, so the system is the same for all frames.
@@ -14,15 +14,12 @@ import scipy
 from napari_kspace.core.arrays import Array, ComplexArray
 from napari_kspace.core.method import Tick
 from napari_kspace.core.options import option
+from napari_kspace.methods.sense.banded import BandedCholesky
 from napari_kspace.methods.sense.direct import DirectMethod, Solver, System
 from napari_kspace.methods.sense.folding import gram
 from napari_kspace.methods.sense.options import PriorOptions
 
 _DIRECTIONS = ((0, 1), (1, 1), (1, 0), (-1, 1))
-# Keeps the matrix positive in single precision.
-_RIDGE = 1e-6
-# The factor's entries would otherwise decay into subnormal numbers, which are very slow.
-_FLOOR = 1e-15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +38,7 @@ def factorise(system: System, tick: Tick, weight: float, threshold: float) -> So
     folding = system.folding
     # In these (column, row) arrays, the unknowns of one column are adjacent.
     inside, mean = (folding.turned(image).T for image in (system.support, system.mean))
-    count = np.count_nonzero(inside)
+    count = int(np.count_nonzero(inside))
     numbers = np.full(inside.shape, -1)
     numbers[inside] = np.arange(count)
     set_numbers = folding.sets(folding.turned(numbers.T))
@@ -49,14 +46,14 @@ def factorise(system: System, tick: Tick, weight: float, threshold: float) -> So
     limit = threshold * (float(np.percentile(np.abs(mean), 99)) or 1.0)
     prior = weight * _prior_matrix(numbers, mean, limit)
     tick(0.2)
-    factor = _banded_cholesky(prior + _data_matrix(system, set_numbers, count))
+    factor = BandedCholesky(prior + _data_matrix(system, set_numbers, count))
     tick(0.8)
     adjoint, used = system.encoding.conj(), set_numbers >= 0
     places = set_numbers[used]
 
     def solve(target: Array) -> Array:
         image = np.zeros(inside.shape, np.complex64)
-        image[inside] = scipy.linalg.cho_solve_banded((factor, True), target, check_finite=False)
+        image[inside] = factor.solve(target)
         return folding.turned(image.T)
 
     def apply(folded: ComplexArray) -> Array:
@@ -64,7 +61,7 @@ def factorise(system: System, tick: Tick, weight: float, threshold: float) -> So
         target[places] = (adjoint * folded[:, np.newaxis]).sum(axis=0)[used]
         return solve(target)
 
-    constant = solve((prior @ mean[inside]).astype(np.complex64))
+    constant = solve(prior @ mean[inside])
     return Solver(apply, constant, system.plain_g_factor())
 
 
@@ -101,20 +98,11 @@ def _sparse(values: Array, rows: Array, columns: Array, size: int) -> "scipy.spa
     return scipy.sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=(size, size))
 
 
-def _banded_cholesky(matrix: "scipy.sparse.csr_array") -> Array:
-    lower = scipy.sparse.tril(matrix, format="coo")
-    distance = lower.row - lower.col
-    band = np.full((distance.max() + 1, matrix.shape[0]), _FLOOR, np.complex64, order="F")
-    band[distance, lower.col] = lower.data
-    band[0] += _RIDGE * band[0].real.max()
-    return scipy.linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-
-
 DIRECT = DirectMethod(
     name="hmrf",
     summary="An edge-preserving Huber prior about the calibration image, without iterating.",
     options=HuberOptions,
     factorise=factorise,
     has_mean=True,
-    strength=0.3,
+    strength=0.6,
 )

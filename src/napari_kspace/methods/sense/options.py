@@ -65,7 +65,7 @@ class CoilOptions:
     )
     background: Array | None = array_option(
         "A region outside the object in which to measure the noise. By default, the noise scan is "
-        "used, or else the edge of k-space.",
+        "used, or else an estimate.",
         dtype=np.bool_,
         axes=("phase", "read"),
     )

@@ -42,8 +42,8 @@ def find_lattice(mask: BoolArray) -> Lattice | None:
     lattice = Lattice(axis, factor, int(places[steps.argmax()] % factor))
     expected = lattice.lines(measured.size) & _between_ends(measured)
     # A few dropped lines leave a lattice complete too, but do not follow it.
-    follows = np.mean(steps[steps > 1] == factor) >= 0.5 and np.count_nonzero(steps == factor) > 1
-    regular = measured[expected].all() and follows
+    follows = np.mean(steps[steps > 1] == factor) >= 0.5 and factor in (steps[0], steps[-1])
+    regular = measured[expected].all() and follows and np.count_nonzero(steps == factor) > 1
     return lattice if regular else None
 
 

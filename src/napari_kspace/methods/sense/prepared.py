@@ -64,7 +64,7 @@ class PreparedSense:
 
     def _unfold(self, kspace: Array) -> Array:
         lines = self._operator.system.folding.lines(kspace)
-        if not lines.any(axis=(0, 2))[self._measured].all():
+        if not np.asarray(lines.any(axis=(0, 2)))[self._measured].all():
             raise KspaceError(
                 f"This frame lacks lines of the prepared lattice (one in {self.acceleration}, "
                 f"offset {self.offset}). Prepare an operator for each lattice."

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, FloatArray, Shape
-from napari_kspace.core.coils.whitening import mix, outer_covariance
+from napari_kspace.core.coils.ratio import taper
+from napari_kspace.core.coils.whitening import estimated_covariance, mix
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.fourier import resize_centred, to_kspace
 from napari_kspace.core.method import CorrectedPlane, Plane, Tick
@@ -29,9 +30,12 @@ NO_CALIBRATION = (
     "lines at the centre of k-space."
 )
 
+FLAT = 0.6
+"""The share of the calibration block that its image takes without a window."""
+
 _LEAST_EXPLAINED = 0.9
-# Errors of the maps act like noise, of no less than this share of the power at k-space's edge.
-_LEAST_NOISE_SHARE = 0.1
+_LEAST_NOISE_SHARE = 0.25
+_LEAST_NOISE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -67,9 +71,12 @@ class Problem:
         shape = SamplingPattern.of(restored).extent
         samples = mix(coils.reduce, resize_centred(plane.kspace, shape))
         mask = resize_centred(plane.mask, shape)
-        edge = max(float(outer_covariance(samples, mask).trace().real) / count, 1e-12)
-        stated = float(covariance.trace().real) / len(covariance)
-        noise = min(max(stated, _LEAST_NOISE_SHARE * edge), edge)
+        noise = float(covariance.trace().real) / len(covariance)
+        if noise_source != "estimate":
+            # A noise scan may have had another bandwidth or gain, and a region may hold signal.
+            seen = float(estimated_covariance(samples, mask).trace().real) / count
+            noise = min(max(noise, _LEAST_NOISE_SHARE * seen), seen)
+        noise = max(noise, _LEAST_NOISE)
         maps_source = options.estimator if options.maps is None else "given"
         sources = {"calibration": block_source, "noise": noise_source, "maps": maps_source}
         return cls(plane, lattice, restored, coils, samples, mask, noise, sources)
@@ -77,6 +84,14 @@ class Problem:
     @property
     def shape(self) -> Shape:
         return self.mask.shape
+
+    def fitted_calibration(self) -> tuple[complex, Array | float]:
+        """Return the factor that brings the calibration to this frame, and its samples then."""
+        if (block := self.coils.block) is None:
+            return 0j, 0.0
+        common = resize_centred(block, self.shape) * self.mask
+        gain = complex(np.vdot(common, self.samples) / (np.vdot(common, common).real or 1))
+        return gain, gain * resize_centred(block * taper(block.shape[1:], FLAT), self.shape)
 
     def corrected(
         self, images: ComplexArray, g_factor: FloatArray | None, chosen: Mapping[str, object]

@@ -14,4 +14,5 @@ DIRECT = DirectMethod(
     summary="Least squares with a penalty on the image's energy.",
     options=PriorOptions,
     factorise=factorise,
+    strength=8.0,
 )

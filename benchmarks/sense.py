@@ -1,0 +1,128 @@
+"""Accuracy and time of SENSE, beside BART. Run: python -m benchmarks.sense [TABLE ...].
+
+The tables are paper, bart, frames and default. Set OMP_NUM_THREADS=1 to hold BART to one core.
+"""
+
+import shutil
+import sys
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+
+import napari_kspace as nk
+from benchmarks.common import bart, median_seconds, nrmse, print_table, real_scans, scan_of
+from napari_kspace.core.fourier import resize_centred, root_sum_of_squares, to_image
+from napari_kspace.core.threads import single_threaded_blas
+from napari_kspace.methods.sense import coils
+from napari_kspace.simulation.undersampling import undersampling_mask
+
+Row = tuple[object, ...]
+METHODS = ("plain", "tikhonov", "grf", "hmrf", "adaptive")
+L2_WEIGHTS, WAVELET_WEIGHTS = (0.003, 0.01, 0.03), (0.002, 0.005)
+
+
+def phantom() -> np.ndarray:
+    return np.asarray(nk.phantom("abdomen", coils=8, phase=1.5, noise=0.1).kspace)
+
+
+def scans() -> dict[str, np.ndarray]:
+    arrays = {name: kspace for name, kspace in real_scans().items() if len(kspace) > 1}
+    return {"abdomen phantom": phantom(), **arrays}
+
+
+def accelerated(full: np.ndarray, factor: int, central: int = 24) -> np.ndarray:
+    return full * undersampling_mask(full.shape, factor, central)
+
+
+def errors(image: np.ndarray, full: np.ndarray) -> tuple[float, float]:
+    """Return the NRMSE within the object, and in the tenth of it with the steepest edges."""
+    truth = scan_of(full).image()
+    inside = ndimage.binary_fill_holes(truth > 0.1 * np.percentile(truth, 99))
+    slope = ndimage.gaussian_gradient_magnitude(truth, 1)
+    edges = inside & (slope > np.percentile(slope[inside], 90))
+    return nrmse(abs(image)[inside], truth[inside]), nrmse(abs(image)[edges], truth[edges])
+
+
+def paper() -> None:
+    """R=4 with a separate calibration at half resolution, as Chun and Talavage have it."""
+
+    def rows() -> Iterator[Row]:
+        for name, full in scans().items():
+            scan = scan_of(accelerated(full, 4, 0))
+            reference = resize_centred(full, (full.shape[1] // 2, full.shape[2] // 2))
+            for method in METHODS:
+                alone: Row = ("", "")
+                if method != "adaptive":
+                    unfold = nk.prepare_sense(scan, method, calibration=reference)
+                    alone = errors(unfold(scan), full)
+                whole = errors(nk.sense(scan, method, calibration=reference).image, full)
+                yield name, method, *alone, *whole
+
+    print_table(("Scan", "Method", "Operator", "at edges", "nk.sense", "at edges"), rows())
+
+
+def against_bart() -> None:
+    def rows() -> Iterator[Row]:
+        for name, full in scans().items():
+            for factor in (2, 3, 4):
+                kspace = accelerated(full, factor)
+                maps = bart("ecalib -m1", kspace)[0]
+                theirs = (
+                    min(
+                        errors(bart(f"pics -S {flags} -r{weight}", kspace, maps)[0][0], full)[0]
+                        for weight in weights
+                    )
+                    for flags, weights in (("-l2", L2_WEIGHTS), ("-l1 -i100", WAVELET_WEIGHTS))
+                )
+                ours = (errors(nk.sense(scan_of(kspace), m).image, full)[0] for m in METHODS)
+                yield name, factor, *ours, *theirs
+
+    print_table(("Scan", "R", *METHODS, "BART L2", "BART L1-wavelet"), rows())
+
+
+def frames() -> None:
+    """Time a prepared frame at 256x256 and 8 coils against a plain reconstruction."""
+    full = phantom()
+
+    def rows() -> Iterator[Row]:
+        for factor in (2, 3, 4):
+            frame = accelerated(full, factor)
+            for method, target in (("grf", 2), ("hmrf", 10)):
+                unfold = nk.prepare_sense(scan_of(frame), method)
+                plain = median_seconds(lambda: root_sum_of_squares(to_image(full)), 21)
+                ours = median_seconds(partial(unfold, frame), 21)
+                yield method, factor, 1e3 * ours, 1e3 * plain, ours / plain, target
+
+    with single_threaded_blas():
+        print_table(("Method", "R", "Frame, ms", "FFT, ms", "Ratio", "At most"), rows())
+
+
+def default() -> None:
+    """Time the default with its maps at 256x256, 8 coils and R=3."""
+    full = phantom()
+    kspace = accelerated(full, 3)
+
+    def ours() -> np.ndarray:
+        coils.models.clear()
+        return nk.sense(scan_of(kspace)).image
+
+    def theirs() -> np.ndarray:
+        return bart("pics -S -l1 -r0.002 -i100", kspace, bart("ecalib -m1", kspace)[0])[0][0]
+
+    sides = {"adaptive": ours, "BART": theirs}
+    rows = [(n, errors(f(), full)[0], median_seconds(f, 3, False)) for n, f in sides.items()]
+    print_table(("Program", "NRMSE", "Seconds"), rows)
+    print(f"\n{rows[1][2] / rows[0][2]:.1f} times faster (target: 4)")
+
+
+if __name__ == "__main__":
+    tables = {"paper": paper, "bart": against_bart, "frames": frames, "default": default}
+    for table in sys.argv[1:] or tables:
+        if table not in tables:
+            sys.exit(f"There is no table {table!r}. Choose from: {', '.join(tables)}.")
+        if table in ("bart", "default") and not shutil.which("bart"):
+            print(f"\nLeaving out {table}: bart is not installed.")
+        else:
+            tables[table]()

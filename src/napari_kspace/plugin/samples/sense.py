@@ -1,0 +1,10 @@
+"""Sample data that is accelerated."""
+
+from napari_kspace.methods.artifacts import simulate
+from napari_kspace.plugin.layers import LayerData, scan_layer
+from napari_kspace.simulation.phantoms import phantom
+
+
+def accelerated() -> list[LayerData]:
+    full = phantom("abdomen", coils=8, phase=1.5, noise=0.1)
+    return [scan_layer(simulate(full, acceleration=3).scan, "Accelerated 3 times")]
