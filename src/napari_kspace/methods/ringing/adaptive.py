@@ -75,7 +75,7 @@ def extrapolate(plane: Plane, options: AdaptiveOptions, tick: Tick) -> Corrected
         tick((done + step / steps) / options.rounds)
 
     for done in range(options.rounds):
-        image = scipy.fft.ifft2(kspace)
+        image: Array = scipy.fft.ifft2(kspace)
         weights = links.link_weights(*_precision(links.gradient_moments(image), blur))
         kspace -= conjugate_gradients(
             partial(response, weights),

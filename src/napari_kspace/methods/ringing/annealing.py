@@ -170,5 +170,7 @@ def _sigma(plane: Plane, source: Acquisition, options: PriorOptions) -> float:
 
 def _strong_edges(image: Array, stretch: float) -> float:
     """Return the height of the steps that cause the ringing."""
-    heights = scipy.ndimage.morphological_gradient(image, 2 * round(stretch) + 1, mode="wrap")
+    heights = scipy.ndimage.morphological_gradient(
+        image, (2 * round(stretch) + 1,) * 2, mode="wrap"
+    )
     return float(np.percentile(heights, 97))

@@ -5,6 +5,7 @@ each loop one contiguous pass. This module imports numba, so import it only wher
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -137,10 +138,11 @@ def _break_links(forces: Array, alpha: float, sharpness: float, intact: Array) -
 
 
 @kernel
-def _one_less_z(x: float) -> float:
+def _one_less_z(x: Any) -> Any:
     """Return 1 / (1 + exp(x)) to within 1e-5. The library's exp would not be vectorised."""
     one = np.float32(1)
-    y = min(max(x, np.float32(-20)), np.float32(20)) * np.float32(1 / 16)
+    bound: Any = np.float32(20)
+    y = min(max(x, -bound), bound) * np.float32(1 / 16)
     power = one + y * (one + y * (np.float32(1 / 2) + y * (np.float32(1 / 6) + y / np.float32(24))))
     for _ in range(4):
         power *= power

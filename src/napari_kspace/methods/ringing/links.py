@@ -30,7 +30,7 @@ def weighted_laplacian(images: ComplexArray, weights: FloatArray) -> ComplexArra
     """Return the form's derivative with respect to (coil, phase, read) images."""
     total = np.empty_like(images)
     for image, out in zip(images, total, strict=True):
-        _sum_links(image, *weights, out)
+        _sum_links(image, weights[0], weights[1], weights[2], out)
     return total
 
 

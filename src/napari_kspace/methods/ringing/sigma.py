@@ -35,7 +35,7 @@ def background_sigma(image: Array, background: BoolArray) -> float:
 
 
 def tissue_sigma(source: Acquisition) -> float:
-    """Estimate it from the finest detail of the tissue, on the grid where pixels are independent."""
+    """Estimate it from the finest detail of the tissue, on the acquired grid."""
     image = root_sum_of_squares(to_image(zero_fill(source.kspace, source.matrix)))
     detail = np.abs(np.diff(np.diff(image, axis=0), axis=1)) / 2
     in_tissue = detail[image[1:, 1:] > _TISSUE]

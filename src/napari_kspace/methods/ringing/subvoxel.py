@@ -7,6 +7,7 @@ and that line is interpolated back to the pixel. Coils share the choice.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -22,7 +23,8 @@ from napari_kspace.methods.ringing.options import RingingOptions
 
 # Lines are shifted in batches of about this many samples, which stay in the processor's cache.
 _BATCH = 2**17
-_INDEX_BITS = 0xFF
+# With this many exact shifts, the others are right to 1e-5 at the highest frequency.
+_NODES = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +32,7 @@ class SubvoxelOptions(RingingOptions):
     """The options of ``subvoxel``."""
 
     shifts: int = option(
-        20, "The shifts tried each way, up to half a pixel.", limits=(1, 127), advanced=True
+        20, "The shifts tried each way, up to half a pixel.", limits=(1, 100), advanced=True
     )
     nearest: int = option(
         1,
@@ -51,13 +53,13 @@ def unring_plane(plane: Plane, options: SubvoxelOptions, tick: Tick) -> Correcte
         )
     source = Acquisition.of(plane, options)
     kspace = fold(source.kspace, source.active_shape)
-    image = np.zeros(kspace.shape, np.complex64 if plane.has_phase else np.float32)
     axes = [axis for axis in (-2, -1) if source.active[axis]]
+    image: Array = np.zeros(kspace.shape, np.complex64 if plane.has_phase else np.float32)
     for done, axis in enumerate(axes):
-        part: Array = to_image(kspace * _share(kspace, axis) if len(axes) == 2 else kspace)
+        part = to_image(kspace * _share(kspace, axis) if len(axes) == 2 else kspace)
         lines = np.swapaxes(part if plane.has_phase else part.real, axis, -1)
-        for rows in _batches(lines, options):
-            np.swapaxes(image, axis, -1)[:, rows] += _unring_lines(lines[:, rows], options)
+        for rows, corrected in _unring_lines(lines, options):
+            np.swapaxes(image, axis, -1)[:, rows] += corrected
             tick((done + rows.start / lines.shape[1]) / len(axes))
     for axis in axes:
         image = _interpolate(image, source.output_shape[axis], axis)
@@ -73,56 +75,49 @@ def _share(kspace: ComplexArray, axis: int) -> Array:
     return np.asarray((columns if axis == -2 else rows) / (rows + columns))
 
 
-def _batches(lines: Array, options: SubvoxelOptions) -> Iterator[slice]:
-    coils, count, size = lines.shape
-    step = max(_BATCH // (coils * size * (2 * options.shifts + 1)), 1)
-    return (slice(start, start + step) for start in range(0, count, step))
+def _unring_lines(lines: Array, options: SubvoxelOptions) -> Iterator[tuple[slice, Array]]:
+    """Correct (coil, line, pixel) along its last axis, a batch of lines at a time."""
+    from napari_kspace.methods.ringing.shift_choice import resample
+
+    size, is_complex = lines.shape[-1], np.iscomplexobj(lines)
+    parts = np.concatenate([lines.real, lines.imag]) if is_complex else lines
+    spectra = scipy.fft.rfft(parts.swapaxes(0, 1))[:, np.newaxis]
+    shifts, ramps, mix = _shifter(size, options.shifts)
+    batch = max(_BATCH // (len(parts) * size * len(shifts)), 1)
+    buffer = np.empty((batch, len(shifts), len(parts) * size), np.float32)
+    for start in range(0, len(spectra), batch):
+        rows = slice(start, start + batch)
+        exact = scipy.fft.irfft(spectra[rows] * ramps, size, norm="forward")
+        out = np.empty((len(exact), len(parts), size), np.float32)
+        shifted = np.matmul(mix, exact.reshape(len(out), len(ramps), -1), out=buffer[: len(out)])
+        resample(
+            shifted.reshape(len(out), -1, *out.shape[1:]),
+            shifts,
+            options.nearest,
+            options.farthest,
+            out,
+        )
+        found = out.swapaxes(0, 1)
+        yield rows, found[: len(lines)] + 1j * found[len(lines) :] if is_complex else found
 
 
-def _unring_lines(lines: Array, options: SubvoxelOptions) -> Array:
-    """Correct (coil, line, pixel) along its last axis."""
-    # Smaller shifts come first, and win a tie.
-    order = np.arange(1, 2 * options.shifts + 2)
-    shifts = (order // 2 * (-1) ** order / (2 * options.shifts)).astype(np.float32)
-    shifted = _shifted(lines, shifts)
-    best = _calmest(shifted, options)
-    shift, size = shifts[best], lines.shape[-1]
-    line, pixel = np.ogrid[: lines.shape[1], :size]
-    # A line shifted by s holds the image at pixel + s, so the pixel lies back toward a neighbour.
-    own = shifted[:, best, line, pixel]
-    neighbour = shifted[:, best, line, (pixel - np.sign(shift).astype(int)) % size]
-    return np.asarray(own + np.abs(shift) * (neighbour - own))
+@lru_cache(maxsize=8)
+def _shifter(size: int, count: int) -> tuple[Array, Array, Array]:
+    """Return the shifts, the phase ramps of a few others, and the matrix from those to these.
 
-
-def _shifted(lines: Array, shifts: Array) -> Array:
-    """Return (coil, shift, line, pixel)."""
-    size, is_real = lines.shape[-1], lines.dtype.kind == "f"
-    cycles = np.fft.rfftfreq(size) if is_real else np.fft.fftfreq(size)
-    angles = np.outer(shifts, 2 * np.pi * cycles).astype(np.float32)[:, np.newaxis]
-    ramps = np.cos(angles) + 1j * np.sin(angles)
-    if is_real:
-        return scipy.fft.irfft(scipy.fft.rfft(lines)[:, np.newaxis] * ramps, size)
-    return scipy.fft.ifft(scipy.fft.fft(lines)[:, np.newaxis] * ramps, overwrite_x=True)
-
-
-def _calmest(shifted: Array, options: SubvoxelOptions) -> Array:
-    """Return the (line, pixel) index of the shift with the least variation on either side."""
-    size, reach = shifted.shape[-1], options.farthest + 1
-    left, right = (np.arange(start, start + reach) % size for start in (-reach, 0))
-    wrapped = np.concatenate([shifted[..., left], shifted, shifted[..., right]], axis=-1)
-    # Flat, so that each operation is one pass. What runs over a line's end is never read.
-    steps = np.abs(np.diff(wrapped.reshape(len(wrapped), -1)))
-    steps = steps[0] if len(steps) == 1 else np.sqrt(np.square(steps).sum(axis=0))
-    variation = np.zeros(wrapped.shape[1:], np.float32)
-    for start in range(reach - options.nearest):
-        variation.reshape(-1)[: len(steps) - start] += steps[start:]
-    # Positive floats sort as their bits do. With the index in the lowest bits, the minimum holds
-    # it too, which is many times quicker than argmin along a first axis.
-    keys = variation.view(np.int32)
-    keys &= ~_INDEX_BITS
-    keys |= np.arange(len(keys), dtype=np.int32)[:, np.newaxis, np.newaxis]
-    least, after = keys.min(axis=0), reach + options.nearest
-    return np.asarray(np.minimum(least[:, :size], least[:, after : after + size]) & _INDEX_BITS)
+    A line is so smooth a function of its shift that a polynomial through a few gives the rest.
+    """
+    order = np.arange(1, 2 * count + 2)
+    shifts = order // 2 * (-1) ** order / (2 * count)
+    nodes = np.polynomial.chebyshev.chebpts1(_NODES) / 2
+    mix = np.zeros((len(shifts), 1 + _NODES), np.float32)
+    mix[0, 0] = 1
+    mix[1:, 1:] = np.vander(shifts[1:], _NODES) @ np.linalg.inv(np.vander(nodes))
+    ramps = np.exp(2j * np.pi * np.outer([0, *nodes], np.fft.rfftfreq(size))) / size
+    if size % 2 == 0:
+        # The edge line belongs to both sides of k-space, so no shift of it is the right one.
+        ramps[1:, -1] = 0
+    return shifts.astype(np.float32), ramps.astype(np.complex64)[:, np.newaxis], mix
 
 
 def _interpolate(image: Array, size: int, axis: int) -> Array:

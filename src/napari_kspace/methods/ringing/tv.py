@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 
 from napari_kspace.core.arrays import Array, ComplexArray
-from napari_kspace.core.differences import gradient, gradient_adjoint, laplacian_spectrum
+from napari_kspace.core.differences import laplacian_spectrum
 from napari_kspace.core.fourier import PLANE
 from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.core.noise import noise_level
@@ -76,6 +76,8 @@ def minimise_tv(
     grid: WorkingGrid, weight: float, options: TvOptions, tick: Tick
 ) -> tuple[ComplexArray, int]:
     """Return the minimiser's k-space, and the number of steps taken."""
+    from napari_kspace.methods.ringing import tv_steps
+
     # TV on a periodic grid ignores shifts, so the loop runs with DC at index 0.
     data: Array = np.fft.ifftshift(grid.kspace, PLANE)
     measured, unknown = np.fft.ifftshift(grid.measured), np.fft.ifftshift(grid.unknown)
@@ -86,29 +88,36 @@ def minimise_tv(
     response = measured * pull / (1 + pull * laplacian)
     np.divide(1, laplacian, out=response, where=unknown & (laplacian > 0))
 
-    kspace = data
     least_change = options.tolerance**2 * _energy(data)
-    # One array holds ADMM's state: edges + dual, of which the dual is the clipped part.
-    state = gradient(scipy.fft.ifft2(kspace, norm="ortho"))
+    kspace, work = data.copy(), scipy.fft.ifft2(data, norm="ortho")
+    # One array holds ADMM's state: edges + dual, of which the dual is the clipped share.
+    state = np.zeros((len(data), 2, *measured.shape), np.complex64)
+    share = np.zeros((2, *measured.shape), np.float32)
     for step in range(1, options.iterations + 1):
-        dual_share = _dual_share(state, options.norm)
-        target = gradient_adjoint(state * (1 - 2 * dual_share))
-        previous, kspace = kspace, scipy.fft.fft2(target, norm="ortho", overwrite_x=True)
-        kspace *= response
-        kspace += anchor
+        power, relaxation = np.zeros_like(share), np.float32(_RELAXATION if step > 1 else 1)
+        for edges, image in zip(state, work, strict=True):
+            tv_steps.relax(edges, share, image, relaxation, power)
+        share = _dual_share(power, options.norm)
+        for edges, image in zip(state, work, strict=True):
+            tv_steps.reflect(edges, share, image)
+        work = scipy.fft.fft2(work, norm="ortho", overwrite_x=True)
+        coils = zip(work, anchor, kspace, strict=True)
+        change = sum(tv_steps.solve(new, response, fixed, old) for new, fixed, old in coils)
         tick(step / options.iterations)
-        if _energy(kspace - previous) < least_change:
+        if change < least_change:
             break
-        state *= 1 - _RELAXATION * (1 - dual_share)
-        state += gradient(scipy.fft.ifft2(_RELAXATION * kspace, norm="ortho", overwrite_x=True))
+        work = scipy.fft.ifft2(work, norm="ortho", overwrite_x=True)
     return np.fft.fftshift(kspace, PLANE), step
 
 
-def _dual_share(state: Array, norm: str) -> Array:
-    """Return the fraction of (direction, coil, phase, read) that soft thresholding removes."""
-    power = np.square(np.abs(state)).sum(axis=(0, 1) if norm == "isotropic" else 1, keepdims=True)
-    share: Array = 1 / np.maximum(_PENALTY * np.sqrt(power), 1)
-    return share
+def _dual_share(power: Array, norm: str) -> Array:
+    """Turn (direction, phase, read) power into the share that soft thresholding removes."""
+    share = np.add(power[0], power[1], out=power[0]) if norm == "isotropic" else power
+    np.sqrt(np.maximum(share, _PENALTY**-2, out=share), out=share)
+    np.divide(1 / _PENALTY, share, out=share)
+    if norm == "isotropic":
+        power[1] = share
+    return power
 
 
 def _energy(samples: Array) -> float:

@@ -1,0 +1,221 @@
+"""Every ringing method beside mrdegibbs and DIPY: error, ripple, edge width and speed.
+
+Usage: python -m benchmarks.ringing [accuracy] [priors] [speed]
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import nibabel
+import numpy as np
+from dipy.denoise.gibbs import gibbs_removal
+from scipy import fft, ndimage, special
+
+import napari_kspace as nk
+from benchmarks.common import bart, median_seconds, nrmse, print_table, real_scans, scan_of
+from napari_kspace.core.fourier import zero_fill
+from napari_kspace.methods.ringing import RINGING
+from napari_kspace.methods.ringing.annealing import PAPER_BETAS, PAPER_STEPS
+from napari_kspace.methods.ringing.cliques import FIRST, SECOND, Clique
+from napari_kspace.methods.ringing.descent import Descent
+from napari_kspace.simulation.ellipses import SHEPP_LOGAN
+from tests.support.ringing import cut, discs, ramp_scan, ripple_along_phase, rms, scanned
+from tests.support.truth import complex_noise, rasterise, rss
+
+MATRIX = (96, 96)
+METHODS = [method.name for method in RINGING.methods]
+
+
+def mrdegibbs(images: np.ndarray) -> tuple[np.ndarray, float]:
+    """Correct (slice, phase, read). Returns the seconds too."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.nii"), Path(folder, "out.nii")
+        nibabel.save(nibabel.Nifti1Image(images.T.astype(np.float32), np.eye(4)), source)
+        started = time.perf_counter()
+        subprocess.run(["mrdegibbs", "-quiet", source, target], check=True)
+        seconds = time.perf_counter() - started
+        return nibabel.load(target, mmap=False).get_fdata().T.reshape(images.shape), seconds
+
+
+def dipy(images: np.ndarray, processes: int = 1) -> np.ndarray:
+    return gibbs_removal(images.astype(float), slice_axis=0, num_processes=processes)
+
+
+def sampled(image: np.ndarray, shape: tuple[int, ...], order: int, offset=(0, 0)) -> np.ndarray:
+    axes = zip(shape, image.shape, offset, strict=True)
+    lines = [(np.arange(new) - new // 2 + at) * old / new + old // 2 for new, old, at in axes]
+    return ndimage.map_coordinates(
+        image, np.meshgrid(*lines, indexing="ij"), order=order, mode="grid-wrap"
+    )
+
+
+def pixel_means(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    parts = (np.arange(4) - 1.5) / 4
+    return np.mean([sampled(image, shape, 1, (y, x)) for y in parts for x in parts], axis=0)
+
+
+def cases() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Yield names, with k-space that is cut to the matrix, and the truth on its grid."""
+    phantom = np.asarray(nk.phantom(size=288, measured=96).kspace)
+    yield "Shepp-Logan", phantom, rasterise(SHEPP_LOGAN, 288)
+    kspace, truth = scanned(discs, (192, 192))
+    noise = 0.05 * complex_noise(np.random.default_rng(0), kspace.shape)
+    yield "noisy discs", cut(kspace + noise, MATRIX)[np.newaxis], truth
+    for name, full in real_scans().items():
+        yield name, cut(full, MATRIX), rss(full)
+
+
+def images_of(kspace: np.ndarray) -> dict[str, np.ndarray]:
+    scan, shape = scan_of(kspace), kspace.shape[-2:]
+    acquired = rss(zero_fill(kspace, MATRIX))
+    magnitude = nk.Scan.from_array(acquired if shape == MATRIX else scan.image(), domain="image")
+    return {
+        "zero filling": scan.image(),
+        **{f"`{name}`": nk.unring(scan, name).image for name in METHODS},
+        **{f"`{name}`, magnitude": nk.unring(magnitude, name).image for name in METHODS[:3]},
+        # These take magnitudes on the acquired grid, so a cubic spline brings them to the scan's.
+        "mrdegibbs": np.abs(sampled(mrdegibbs(acquired[np.newaxis])[0][0], shape, 3)),
+        "DIPY": np.abs(sampled(dipy(acquired[np.newaxis])[0], shape, 3)),
+    }
+
+
+def figures(image: np.ndarray, truth: np.ndarray) -> tuple[float, float, float]:
+    """Return NRMSE, ripple and edge width.
+
+    Ripple is the RMS error in the flattest 30 % of the tissue, in percent of the bright tissue.
+    Edge width is a strong edge's true height over its steepest slope, in acquired pixels.
+    """
+    pixel = np.divide(truth.shape, MATRIX)
+    reach = tuple(2 * round(1.2 * size) + 1 for size in pixel)
+    bright, spread = np.percentile(truth, 99), ndimage.morphological_gradient(truth, reach)
+    tissue = truth > 0.1 * bright
+    flat = tissue & (spread <= np.percentile(spread[tissue], 30) + 1e-9)
+
+    def slope(values: np.ndarray) -> np.ndarray:
+        steps = ((np.roll(values, -1, axis) - values) * pixel[axis] for axis in (0, 1))
+        return ndimage.maximum_filter(np.hypot(*steps), reach)
+
+    edges = spread >= np.percentile(spread, 97)
+    width = np.median(spread[edges] / slope(image)[edges])
+    return nrmse(image, truth), 100 * rms((image - truth)[flat]) / bright, float(width)
+
+
+def accuracy() -> None:
+    padded = list(cases())
+    bare = [(n, zero_fill(k, MATRIX), pixel_means(truth, MATRIX)) for n, k, truth in padded]
+    for title, scans in (("zero-padded", padded), ("on the acquired grid", bare)):
+        table: dict[str, list[str]] = {}
+        for _, kspace, truth in scans:
+            for method, image in images_of(kspace).items():
+                cell = "{:.3f} / {:.2f} / {:.2f}".format(*figures(image, truth))
+                table.setdefault(method, []).append(cell)
+        print(f"\n96 x 96 samples, {title}: NRMSE / ripple / edge width")
+        print_table(["Method", *(name for name, *_ in scans)], ([m, *r] for m, r in table.items()))
+
+    def distance(name: str, image: np.ndarray) -> tuple[str, float]:
+        ours = nk.unring(nk.Scan.from_array(image, domain="image"), "subvoxel", along="both").image
+        theirs = np.abs(mrdegibbs(image[np.newaxis])[0][0])
+        return name, rms(ours - theirs) / rms(theirs - image)
+
+    rows = (distance(name, rss(kspace)) for name, kspace, _ in bare)
+    print_table(["Magnitude image", "`subvoxel` less mrdegibbs, over its correction"], rows)
+
+
+def priors() -> None:
+    kspace, truth, inside = ramp_scan()
+    scan = scan_of(kspace)
+    images = {"zero filling": scan.image()}
+    for schedule in ("scaled", "paper"):
+        for name in ("membrane", "plate", "hybrid"):
+            images[f"`{name}`, {schedule}"] = nk.unring(scan, name, schedule=schedule).image
+    print_table(
+        ["Ramps along read, 48 of 128 lines", "Ripple along phase", "Ramp error"],
+        ((n, ripple_along_phase(i, inside), rms((i - truth)[inside])) for n, i in images.items()),
+    )
+
+
+def plain_hybrid(
+    observed: np.ndarray, weight: float, alphas: tuple[float, float], step: float, scale: float
+) -> np.ndarray:
+    """Run the paper's update in plain NumPy, in single precision as ours is."""
+    image = np.full_like(observed, observed.mean())
+    for sharpness in (PAPER_BETAS * scale).tolist():
+        for _ in range(PAPER_STEPS):
+            first = np.roll(image, -1, 0) - image
+            second = np.roll(image, -1, 1) - 2 * image + np.roll(image, 1, 1)
+            first *= special.expit(sharpness * (alphas[0] - first**2))
+            second *= special.expit(sharpness * (alphas[1] - second**2))
+            prior = np.roll(first, 1, 0) - first
+            prior += np.roll(second, -1, 1) - 2 * second + np.roll(second, 1, 1)
+            image -= step * (image - observed + 2 * weight * prior)
+    return image
+
+
+def timed(work: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
+    started = time.perf_counter()
+    return work(), time.perf_counter() - started
+
+
+def speed_rows() -> Iterator[tuple[object, ...]]:
+    """Yield the work, the peer, our seconds, theirs, our error and theirs."""
+    scan, truth = nk.phantom(size=288, measured=96), rasterise(SHEPP_LOGAN, 288)
+    kspace, tv = np.asarray(scan.kspace), partial(nk.unring, scan, "tv")
+    theirs, seconds = bart("pics -S -i300 -R T:3:0:0.01", kspace, np.ones_like(kspace))
+    errors = nrmse(tv().image, truth), nrmse(np.abs(theirs[0]), truth)
+    yield "`tv`, 96 to 288", "bart pics", median_seconds(tv), seconds, *errors
+
+    truth = rasterise(SHEPP_LOGAN, 128)
+    images = np.stack([nk.phantom(size=128, noise=0.01, rng=n).image() for n in range(200)])
+
+    def subvoxel() -> np.ndarray:
+        return nk.unring(nk.Scan.from_array(images, "slice,phase,read", "image"), "subvoxel").image
+
+    ours, seconds = timed(subvoxel)
+    for peer, (theirs, taken) in (
+        ("mrdegibbs", mrdegibbs(images)),
+        ("DIPY", timed(partial(dipy, images, -1))),
+    ):
+        errors = nrmse(ours[0], truth), nrmse(np.abs(theirs[0]), truth)
+        yield "`subvoxel`, 200 slices of 128 x 128", peer, seconds, taken, *errors
+
+    observed = nk.phantom(size=256, measured=96, noise=0.05).image()
+    truth, weight, alphas, scale = rasterise(SHEPP_LOGAN, 256), 1.6, (2e-3, 5e-4), 1.6 / 0.013**2
+    cliques = [Clique((FIRST[0],), alphas[0]), Clique((SECOND[1],), alphas[1])]
+    start = partial(Descent, observed, np.full_like(observed, observed.mean()), cliques, weight)
+
+    def hybrid() -> np.ndarray:
+        descent = start()
+        for beta in PAPER_BETAS:
+            descent.advance(beta * scale, PAPER_STEPS)
+        return descent.image
+
+    theirs, taken = timed(partial(plain_hybrid, observed, weight, alphas, start().step_size, scale))
+    errors = nrmse(hybrid(), truth), nrmse(theirs, truth)
+    yield "`hybrid`, 22 x 50 steps", "plain NumPy", median_seconds(hybrid, 3), taken, *errors
+
+    transform = median_seconds(partial(fft.fft2, observed.astype(np.complex64)), 101)
+    for measured in (96, 192, 256):
+        scan = nk.phantom(size=256, measured=measured, noise=0.01)
+        seconds = median_seconds(partial(nk.unring, scan))
+        error = nrmse(nk.unring(scan).image, truth)
+        yield f"default, {measured} of 256", "400 FFTs", seconds, 400 * transform, error, ""
+
+
+def speed() -> None:
+    print_table(
+        ["Work", "Peer", "Our seconds", "Theirs", "Times faster", "Our NRMSE", "Theirs"],
+        ((*row[:4], row[3] / row[2], *row[4:]) for row in speed_rows()),
+    )
+
+
+if __name__ == "__main__":
+    parts = {"accuracy": accuracy, "priors": priors, "speed": speed}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"No part is called {unknown.pop()}. Choose from {', '.join(parts)}.")
+    for name in sys.argv[1:] or parts:
+        parts[name]()

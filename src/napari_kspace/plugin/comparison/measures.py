@@ -1,0 +1,132 @@
+"""Differences, profiles and tables of layers against a reference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_kspace.core.arrays import Array, BoolArray, Shape
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.lazy import LazyStack, Stack
+from napari_kspace.core.method import Tick
+from napari_kspace.core.metrics import mean_deviation_snr, nrmse, ssim_map
+from napari_kspace.plugin.comparison.pictures import Overlay, Picture
+from napari_kspace.plugin.drawing import Drawn
+
+_WHOLE = "all"
+_OPEN_KINDS = ("line", "path")
+_APART = "{} does not overlap this slice of the reference. Go to another slice, or align them."
+_SAMPLES_PER_PIXEL, _MOST_SAMPLES = 4, 20_000
+
+
+class Row(NamedTuple):
+    """One layer in one region."""
+
+    roi: str
+    layer: str
+    mean: float | None
+    deviation: float | None
+    snr: float | None
+    nrmse: float | None
+    ssim: float | None
+    pixels: int
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What was measured on one plane of the reference."""
+
+    reference: str
+    index: Shape
+    rows: list[Row]
+    profiles: dict[str, tuple[Array, Array]]
+    notes: list[str]
+
+
+def compare(
+    pictures: Sequence[Picture], index: Shape, drawn: Sequence[Drawn], tick: Tick
+) -> Comparison:
+    """Measure pictures against the first, with shapes that are given in its pixels."""
+    shapes = {str(n): s for n, s in enumerate(drawn, 1) if s.plane in (None, index)}
+    paths = [shape.points for shape in shapes.values() if shape.kind in _OPEN_KINDS]
+    outlines = {n: shape.points for n, shape in shapes.items() if shape.kind not in _OPEN_KINDS}
+    frame, reference = pictures[0].frame(index), pictures[0].plane(index)
+    overlays, notes = [reference], []
+    tables = [_rows(reference, reference, outlines)]
+    for done, picture in enumerate(pictures[1:], 1):
+        tick(done / len(pictures))
+        if (overlay := _overlapping(picture, frame, reference)) is None:
+            notes.append(_APART.format(picture.name))
+            continue
+        if not overlay.is_aligned:
+            notes.append(f"{picture.name} was resampled to its grid for NRMSE and SSIM.")
+        overlays.append(overlay)
+        tables.append(_rows(overlay, reference, outlines))
+    rows = [row for region in zip(*tables, strict=True) for row in region]
+    curves = _profiles(overlays, paths[-1], frame) if paths else {}
+    return Comparison(reference.name, index, rows, curves, notes)
+
+
+def difference(picture: Picture, reference: Picture, shown: Shape) -> Stack:
+    """Return picture less reference, on the reference's grid, and 0 where either has no value."""
+    if _overlapping(picture, reference.frame(shown), reference.plane(shown)) is None:
+        raise KspaceError(_APART.format(picture.name))
+    shape = tuple(reference.data.shape[-2:])
+
+    def load(index: Shape) -> Array:
+        if (overlay := picture.under(reference.frame(index))) is None:
+            return np.zeros(shape, np.float32)
+        values = overlay.on_grid(shape) - reference.plane(index).pixels
+        return np.where(np.isfinite(values), values, 0).astype(np.float32)
+
+    if not reference.stack:
+        return load(())
+    return LazyStack(reference.stack, shape, np.dtype(np.float32), load)
+
+
+def _overlapping(picture: Picture, frame: Array, reference: Overlay) -> Overlay | None:
+    overlay = picture.under(frame)
+    centres = np.moveaxis(np.indices(reference.pixels.shape, float), 0, -1)
+    if overlay is None or np.isnan(overlay.at(centres) + reference.pixels).all():
+        return None
+    return overlay
+
+
+def _profiles(
+    overlays: Sequence[Overlay], path: Array, frame: Array
+) -> dict[str, tuple[Array, Array]]:
+    """Sample each plane along a path, against the distance in the viewer's units."""
+    steps = np.diff(path, axis=0)
+    distances = np.cumsum([0, *np.linalg.norm(steps @ frame[:, :2].T, axis=1)])
+    pixels = np.linalg.norm(steps, axis=1).sum() * max(o.fineness.max() for o in overlays)
+    count = min(round(_SAMPLES_PER_PIXEL * pixels), _MOST_SAMPLES) + 1
+    along = np.linspace(0, distances[-1], count)
+    points = np.stack([np.interp(along, distances, axis) for axis in path.T], axis=-1)
+    return {overlay.name: (along, overlay.at(points)) for overlay in overlays}
+
+
+def _rows(overlay: Overlay, reference: Overlay, outlines: dict[str, Array]) -> list[Row]:
+    """Measure one layer in each outline, and then in the whole plane."""
+    truth = reference.pixels
+    values = overlay.on_grid(truth.shape)
+    shared = ~np.isnan(values + truth) & (overlay is not reference)
+    filled = np.nan_to_num(truth)
+    similarity = ssim_map(np.where(shared, values, filled), filled) if shared.any() else None
+    rows = []
+    for name, outline in {**outlines, _WHOLE: None}.items():
+        # Resampling would smooth the noise, so these come from the layer's own pixels.
+        own = overlay.pixels[_inside(overlay, outline) & ~np.isnan(overlay.pixels)]
+        both = _inside(reference, outline) & shared
+        error = nrmse(values[both], truth[both])
+        ssim = float(similarity[both].mean()) if similarity is not None and both.any() else None
+        rows.append(Row(name, overlay.name, *mean_deviation_snr(own), error, ssim, own.size))
+    return rows
+
+
+def _inside(overlay: Overlay, outline: Array | None) -> BoolArray:
+    from skimage.draw import polygon2mask
+
+    if outline is None:
+        return np.ones(overlay.pixels.shape, bool)
+    return np.asarray(polygon2mask(overlay.pixels.shape, overlay.own(outline).round(6)))

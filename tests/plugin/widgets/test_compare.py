@@ -1,0 +1,176 @@
+import csv
+
+import numpy as np
+import pytest
+from qtpy.QtWidgets import QAbstractButton, QComboBox, QFileDialog, QTableWidget
+from skimage.metrics import structural_similarity
+
+import napari_kspace as nk
+from napari_kspace.plugin.layers import add_layer, result_layer
+from napari_kspace.plugin.widgets.compare import CompareWidget
+from napari_kspace.plugin.widgets.plot import LinePlot
+from tests.support import gui
+from tests.support.truth import head, nrmse
+
+
+@pytest.fixture
+def widget(model, qtbot):
+    made = CompareWidget(model)
+    qtbot.addWidget(made)
+    return made
+
+
+@pytest.fixture
+def saved(qtbot, tmp_path, monkeypatch):
+    """Save the table once it is measured, and read it back."""
+
+    def save(widget, name="table.csv"):
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / name), ""))
+        qtbot.waitUntil(gui.button(widget, "Save CSV…").isEnabled, timeout=gui.PATIENCE_MS)
+        gui.press(widget, "Save CSV…")
+        with (tmp_path / "table.csv").open(encoding="utf-8-sig", newline="") as file:
+            return {(row["roi"], row["layer"]): row for row in csv.DictReader(file)}
+
+    return save
+
+
+def says(qtbot, widget, text):
+    qtbot.waitUntil(lambda: text in gui.outcome(widget), timeout=20_000)
+
+
+def chosen(widget):
+    return [gui.control(widget, name).currentText() for name in ("layer", "reference")]
+
+
+def test_an_empty_viewer_says_what_to_do(widget):
+    for text in ("Draw line", "Draw ROI", "Difference", "Side by side"):
+        gui.press(widget, text)
+        assert "Drop a scan" in gui.outcome(widget)
+    assert not gui.button(widget, "Side by side").isChecked()
+    assert all(box.toolTip() for box in widget.findChildren(QComboBox))
+    assert all(b.toolTip() for b in widget.findChildren(QAbstractButton) if b.text())
+
+
+def test_the_table_holds_each_rois_figures(model, widget, saved, rng):
+    truth = head()
+    noisy = truth + 0.05 * rng.standard_normal(truth.shape)
+    model.add_image(truth, name="truth")
+    model.add_image(noisy, name="noisy")
+    gui.press(widget, "Draw ROI")
+    model.layers[-1].add_rectangles([[[9.5, 19.5], [29.5, 34.5]], [[90, 90], [99, 99]]])
+    rows, box = saved(widget), np.s_[10:30, 20:35]
+    settings = {"gaussian_weights": True, "use_sample_covariance": False, "full": True}
+    ssim = structural_similarity(noisy, truth, data_range=np.ptp(truth), **settings)[1]
+    expected = {
+        "pixels": 300,
+        "mean": noisy[box].mean(),
+        "deviation": noisy[box].std(ddof=1),
+        "snr": noisy[box].mean() / noisy[box].std(ddof=1),
+        "nrmse": nrmse(noisy[box], truth[box]),
+        "ssim": ssim[box].mean(),
+    }
+    assert {name: float(rows["1", "noisy"][name]) for name in expected} == pytest.approx(expected)
+    assert float(rows["all", "noisy"]["nrmse"]) == pytest.approx(nrmse(noisy, truth))
+    assert (rows["2", "noisy"]["pixels"], rows["2", "noisy"]["mean"]) == ("0", "")
+    assert widget.findChild(QTableWidget).item(1, 2).text() == f"{expected['mean']:.3g}"
+
+
+def test_layers_meet_in_the_world_whatever_their_transforms(model, widget, saved):
+    image = head()
+    model.add_image(image, name="truth", scale=(2, 3), translate=(5, 7))
+    swap = [[0, 2, 5 + 2 * 4], [3, 0, 7], [0, 0, 1]]
+    model.add_image(image[4:].T, name="turned", affine=np.array(swap))
+    model.add_shapes([[25, 37], [25, 127]], shape_type="line")
+    assert float(saved(widget)["all", "turned"]["nrmse"]) < 1e-9
+    for distance, values in widget.findChild(LinePlot).curves.values():
+        assert distance[-1] == pytest.approx(90)
+        assert np.interp(3 * np.arange(31), distance, values) == pytest.approx(image[10, 10:41])
+
+
+@pytest.mark.parametrize("size", [32, 33])
+def test_a_zoomed_result_is_averaged_onto_the_reference(model, widget, saved, size):
+    scan = nk.phantom(size=size)
+    result = nk.unring(scan, "window", zoom=3)
+    add_layer(model, result_layer(result, gui.add_scan(model, scan)))
+    assert saved(widget)["all", "scan · window"]["pixels"] == str(9 * size**2)
+    gui.press(widget, "Difference")
+    # With an even size, the first coarse pixel reaches past the fine grid.
+    fine = np.pad(result.image, (1 - size % 2, 0), "edge")[: 3 * size, : 3 * size]
+    expected = fine.reshape(size, 3, size, 3).mean((1, 3)) - scan.image()
+    assert model.layers[-1].data == pytest.approx(expected, abs=1e-6)
+    assert chosen(widget) == ["scan · window", "scan"]
+
+
+def test_stacks_follow_the_slider_and_previews_their_slice(model, widget, saved, qtbot):
+    stack = np.array([head(seed=seed) for seed in range(3)])
+    source = model.add_image(stack, name="stack", scale=(4, 1, 1))
+    model.add_image(stack * np.reshape([1.1, 1.2, 1.3], (3, 1, 1)), name="more", scale=(4, 1, 1))
+    model.dims.set_point(0, 8)
+    row = saved(widget)["all", "more"]
+    assert (float(row["nrmse"]), row["slice"]) == (pytest.approx(0.3), "2")
+    gui.press(widget, "Difference")
+    assert model.layers[-1].data[0] == pytest.approx(0.1 * stack[0])
+    result = nk.unring(nk.Scan.from_array(stack[2:], "slice,phase,read", "image"), "window")
+    preview = add_layer(model, result_layer(result, source, (2,)))
+    row = saved(widget)["all", "stack · window preview"]
+    assert float(row["nrmse"]) == pytest.approx(nrmse(result.image[0], stack[2]))
+    preview.data = 1.5 * stack[2:]
+    assert float(saved(widget)["all", preview.name]["nrmse"]) == pytest.approx(0.5)
+    model.dims.set_point(0, 0)
+    says(qtbot, widget, "does not overlap")
+
+
+def test_the_reference_is_the_first_source_until_one_is_picked(model, widget, saved):
+    for name in ("other", "scan", "scan · simulate", "scan · simulate · tv"):
+        model.add_image(head(), name=name)
+    assert chosen(widget) == ["scan · simulate · tv", "scan"]
+    gui.enter(widget, "reference", "other")
+    model.add_image(head(), name="scan · plate")
+    assert chosen(widget) == ["scan · plate", "other"]
+    gui.enter(widget, "everything", True)
+    assert len(saved(widget)) == 5
+    model.layers.remove("other")
+    assert chosen(widget) == ["scan · plate", "scan"]
+
+
+@pytest.mark.parametrize("name", ["=1+1", "-2", "@a", "\t=1", '+a,"b"\n=1'])
+def test_names_stay_text_in_the_csv(model, widget, saved, name):
+    model.add_image(head(), name=name)
+    assert saved(widget)["all", f"'{name}"]["reference"] == f"'{name}"
+
+
+def test_saving_replaces_no_file_unasked(model, widget, saved, tmp_path):
+    model.add_image(head())
+    (tmp_path / "table.csv").write_text("mine")
+    for name, message in (("table", "exists"), ("gone/table.csv", "cannot be written")):
+        saved(widget, name)
+        assert message in gui.outcome(widget)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+
+
+def test_what_cannot_be_compared_leaves_no_figures(model, widget, saved, qtbot):
+    model.add_image(np.ones((3, 20, 20)), name="flat")
+    model.add_image(np.where(np.eye(20), np.nan, 2), name="holes")
+    row = saved(widget)["all", "holes"]
+    assert [row[name] for name in ("pixels", "nrmse", "snr", "ssim")] == ["380", "1.0", "", ""]
+    model.dims.roll()
+    says(qtbot, widget, "last two axes")
+    assert widget.findChild(QTableWidget).rowCount() == 0
+    model.dims.order = (0, 1, 2)
+    model.add_image(np.zeros((20, 20, 3)), rgb=True, name="colour")
+    gui.enter(widget, "layer", "colour")
+    says(qtbot, widget, "colour picture")
+    model.layers.clear()
+    says(qtbot, widget, "Drop a scan")
+
+
+def test_side_by_side_in_a_real_viewer_is_undone(viewer):
+    widget = gui.dock(viewer, "Compare")
+    for name in ("scan", "other", "scan · tv"):
+        viewer.add_image(head(), name=name, visible=name != "scan")
+    gui.press(widget, "Side by side")
+    assert viewer.canvas.grid.actual_shape(viewer.layers) == (1, 2)
+    assert [layer.visible for layer in viewer.layers] == [True, False, True]
+    gui.press(widget, "Side by side")
+    assert not viewer.canvas.grid.enabled
+    assert [layer.visible for layer in viewer.layers] == [False, True, True]
