@@ -1,10 +1,16 @@
 """The samples that a partial-Fourier scan measures."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from napari_kspace.core.arrays import BoolArray, Shape
 from napari_kspace.core.axes import PLANE_AXES
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.fourier import resize_centred
+from napari_kspace.core.lazy import map_planes
+from napari_kspace.core.sampling import SamplingPattern
+from napari_kspace.core.scan import Scan, stack_shape
 
 
 def partial_fourier_mask(
@@ -28,3 +34,20 @@ def partial_fourier_mask(
     else:
         lines[max(kept, size // 2 + 1) :] = False
     return mask
+
+
+def cut_short(scan: Scan, fraction: float, axes: tuple[str, ...] = ("phase",)) -> Scan:
+    """Drop the low side of the measured extent. A lazy scan stays lazy."""
+    shape = scan.kspace.shape[-2:]
+    measured = np.broadcast_to(scan.mask.any(axis=tuple(range(scan.mask.ndim - 2))), shape)
+    extent = SamplingPattern.of(measured).extent
+    block = np.logical_and.reduce([partial_fourier_mask(extent, fraction, axis) for axis in axes])
+    kept, order = resize_centred(block, shape), scan.acquisition_order
+    return replace(
+        scan,
+        kspace=map_planes(lambda plane: plane * kept, scan.kspace, stack_shape(scan)),
+        mask=scan.mask & kept,
+        acquisition_order=None if order is None else order[kept.any(axis=1)[order + shape[0] // 2]],
+        notes=(*scan.notes, f"Cut to {fraction:.3g} of the lines along {' and '.join(axes)}."),
+        phantom=None,
+    )

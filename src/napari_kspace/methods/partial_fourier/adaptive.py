@@ -45,8 +45,9 @@ def _coil_mixing(plane: PartialPlane, count: int) -> tuple[Array, Array]:
 
 def _fill(given: PartialPlane, options: AdaptiveOptions, tick: Tick) -> Filling:
     forward, back = _coil_mixing(given, options.virtual_coils)
-    plane, peak = centred_on_peak(replace(given, kspace=mix(forward, given.kspace)))
-    total_noise = noise_level(mix(forward, given.kspace), ~given.missing) ** 2
+    virtual = mix(forward, given.kspace)
+    plane, peak = centred_on_peak(replace(given, kspace=virtual))
+    total_noise = noise_level(virtual, ~given.missing) ** 2
     slopes, noise = decay(plane, total_noise), total_noise / len(plane.kspace)
 
     def predict(part: PartialPlane, start: float = 0, end: float = _VALIDATION_SHARE) -> Array:

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from napari_kspace.core.arrays import Array, ComplexArray
+from napari_kspace.core.arrays import Array, ComplexArray, FloatArray
 from napari_kspace.core.fourier import PLANE, frequencies
 from napari_kspace.core.method import Tick
-from napari_kspace.methods.partial_fourier import prior
 from napari_kspace.methods.partial_fourier.echo import envelope, power
 from napari_kspace.methods.partial_fourier.filling import PartialPlane
 from napari_kspace.methods.partial_fourier.prior import likeliest
@@ -42,29 +41,32 @@ def estimate(
     axes = tuple(cut.axis for cut in plane.cuts)
     if axes == (-2,):
         return estimate(_transposed(plane), slopes, noise, rounds, tick).swapaxes(-2, -1)
-    height, width = plane.missing.shape
-    across = np.hypot(frequencies(height)[:, np.newaxis] * width / height, frequencies(width))
     source = mirrored(plane.missing) & ~plane.missing
-    kspace, missing, source, centre, drift, radius = (
+    weights = _edge_weights(plane) / envelope(plane, slopes)
+    kspace, missing, source, centre, weights = (
         np.ascontiguousarray(np.fft.ifftshift(array, PLANE))
-        for array in (
-            plane.kspace,
-            plane.missing,
-            source,
-            low_pass(plane),
-            envelope(plane, slopes),
-            across.astype(np.float32),
-        )
+        for array in (plane.kspace, plane.missing, source, low_pass(plane), weights)
     )
     maps = scipy.fft.ifft2(centre, overwrite_x=True)
     maps *= 1 / np.sqrt(power(maps) + np.float32(1e-30))
-    filled = likeliest(
-        kspace, missing, maps, (radius + 1) ** prior._POWER / drift, axes, rounds, tick
-    )
+    filled = likeliest(kspace, missing, maps, weights, axes, rounds, tick)
     if noise:
         in_kspace, in_image = _wiener_gains(kspace * source, source, maps, noise)
         filled = scipy.fft.fft2(scipy.fft.ifft2(filled * in_kspace) * in_image) * missing
     return np.asarray(np.fft.fftshift(filled, PLANE), np.complex64)
+
+
+def _edge_weights(plane: PartialPlane) -> FloatArray:
+    """Return the high-pass filter whose image the prior describes.
+
+    It is steep within the symmetric centre, so that an edge keeps its own phase and not that of
+    the tissue around it. Further out it rises as the root of the frequency.
+    """
+    height, width = plane.missing.shape
+    rows, columns = frequencies(height)[:, np.newaxis] * width / height, frequencies(width)
+    radius = np.hypot(rows, columns, dtype=np.float32) + 1
+    corner = min(cut.fractional * width / plane.missing.shape[cut.axis] for cut in plane.cuts)
+    return np.asarray(radius * np.sqrt(radius / (1 + np.square(radius / corner))), np.float32)
 
 
 def _wiener_gains(band: Array, source: Array, maps: Array, noise: float) -> tuple[Array, Array]:

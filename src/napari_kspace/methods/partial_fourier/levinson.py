@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from napari_kspace.core.arrays import Array
+from napari_kspace.core.arrays import Array, BoolArray
 from napari_kspace.core.method import Tick
 
 
-def levinson(autocorrelation: Array) -> Array:
+def levinson(autocorrelation: Array) -> tuple[Array, BoolArray]:
     """Turn (lag, sequence) autocorrelations into weights of the previous samples, nearest first.
 
-    An unbiased autocorrelation need not be positive definite. Each sequence stops at the last
-    order whose reflection coefficient is below 1, so every filter is stable.
+    A sequence stops at the last order whose reflection coefficient is below 1, so every filter
+    is stable. The second result marks those that reached the full order.
     """
     weights = np.zeros_like(autocorrelation[1:])
     error = autocorrelation[0].real.copy()
@@ -23,7 +23,7 @@ def levinson(autocorrelation: Array) -> Array:
         known -= reflection * known[::-1].conj()
         weights[order] = reflection
         error *= 1 - np.abs(reflection) ** 2
-    return weights
+    return weights, stable
 
 
 def predict(known: Array, count: int, order: int, tick: Tick) -> Array:
@@ -39,7 +39,10 @@ def predict(known: Array, count: int, order: int, tick: Tick) -> Array:
     ceiling = np.abs(known).max(axis=0)
     for at in range(start, start + count):
         tick((at - start) / count)
-        weights = levinson(sums / (at - lags)[:, np.newaxis])
+        weights, stable = levinson(sums / (at - lags)[:, np.newaxis])
+        if not stable.all():
+            # Unlike the unbiased autocorrelation, the biased one is always positive definite.
+            weights[:, ~stable] = levinson(sums[:, ~stable])[0]
         value = (weights * samples[at - lags[1:]]).sum(axis=0)
         size = np.abs(value)
         samples[at] = value * np.divide(ceiling, size, out=np.ones_like(size), where=size > ceiling)

@@ -16,13 +16,15 @@ from napari_kspace.core.method import Tick
 from napari_kspace.methods.partial_fourier.smoothing import gaussian, smoothed
 
 _STEPS = 6
+_HEAD_START = 0.8
 _FLOOR = 0.15
 """The least variance, as a share of the mean."""
+_COIL_FLOOR = 0.3
+"""The same for what the sensitivities do not explain, as a share of that floor."""
 _IN_PHASE_TRUST = 0.94
+"""Below 1, so that the part in quadrature is never ruled out."""
 _TILT_TRUST = 0.78
 """How far the edges' own phase may overrule that of the low-resolution image."""
-_KAPPA = 0.0
-_POWER = 0.8
 
 
 def likeliest(
@@ -45,12 +47,14 @@ def likeliest(
     unknown = missing.astype(np.complex64)
     for done in range(rounds):
         tick(done / rounds)
-        _descend(edges, _precision(edges, maps, transfer), unknown, axes)
+        _descend(edges, _precision(edges, maps, transfer, first=not done), unknown, axes)
     filled = scipy.fft.fft2(edges, norm="ortho", overwrite_x=True)
     return np.asarray(filled * (missing / edge_weights), np.complex64)
 
 
-def _precision(edges: Array, maps: Array, transfer: FloatArray) -> Callable[[Array], Array]:
+def _precision(
+    edges: Array, maps: Array, transfer: FloatArray, *, first: bool
+) -> Callable[[Array], Array]:
     """Return the product with the inverse of each pixel's covariance."""
     conjugates = maps.conj()
     combined = (conjugates * edges).sum(axis=0)
@@ -59,7 +63,11 @@ def _precision(edges: Array, maps: Array, transfer: FloatArray) -> Callable[[Arr
     floor = _FLOOR * variance.mean() + np.float32(1e-12)
     # The mean of z^2, not |z|^2, holds the direction and the strength of the local phase.
     pseudo = smoothed(np.square(combined), transfer)
-    pseudo += _KAPPA * _FLOOR * pseudo.real.mean()
+    if first:
+        # Zero filling blurs the phase of every edge. If they still agree, assume that it is smooth.
+        size = np.abs(pseudo)
+        agreement = max(float(pseudo.real.sum() / (size.sum() + 1e-30)), 0)
+        pseudo.real += _HEAD_START * agreement**4 * (variance - size)
     pseudo.real *= _IN_PHASE_TRUST
     pseudo.imag *= _TILT_TRUST
     variance, pseudo = variance / floor + 1, pseudo / floor
@@ -70,7 +78,9 @@ def _precision(edges: Array, maps: Array, transfer: FloatArray) -> Callable[[Arr
         return lambda values: direct * values + crossed * values.conj()
 
     rest = (np.square(np.abs(edges)).sum(axis=0) - energy) / (len(edges) - 1)
-    unexplained = (1 / (np.maximum(smoothed(rest, transfer), 0) / floor + 0.3)).astype(np.complex64)
+    unexplained = (1 / (np.maximum(smoothed(rest, transfer), 0) / floor + _COIL_FLOOR)).astype(
+        np.complex64
+    )
     direct -= unexplained
 
     def apply(values: Array) -> Array:

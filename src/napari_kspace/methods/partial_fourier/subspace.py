@@ -15,7 +15,7 @@ class SubspaceOptions(PredictorOptions):
     """The options of `subspace`."""
 
     projections: int = option(
-        1,
+        3,
         "How often to project, with the measured lines put back in between. The paper projects "
         "once, and 0 shows the prediction alone.",
         limits=(0, 100),

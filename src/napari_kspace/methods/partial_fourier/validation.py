@@ -31,10 +31,8 @@ def validate(plane: PartialPlane, predict: Callable[[PartialPlane], ComplexArray
     """Hide the end of the short side, predict it, and regress the measurement on the prediction."""
     trial, truth = _with_hidden_lines(plane)
     hidden = trial.missing & ~resize_centred(plane.missing, trial.missing.shape)
-    measured, predicted = (
-        to_image(resize_centred(kspace * hidden, plane.missing.shape))
-        for kspace in (truth, predict(trial))
-    )
+    lines = truth * hidden, predict(trial) * hidden
+    measured, predicted = (to_image(resize_centred(part, plane.missing.shape)) for part in lines)
     agreement, energy = (measured * predicted.conj()).sum(axis=0), power(predicted)
     if energy.sum() <= 1e-20:
         return Verdict(np.zeros_like(energy), 0.0)
@@ -45,12 +43,19 @@ def validate(plane: PartialPlane, predict: Callable[[PartialPlane], ComplexArray
     local = (smoothed(agreement.real, near) + pull * overall.real) / (smoothed(energy, near) + pull)
     # The missing lines lie further out, where a shortfall or a phase error will have grown.
     weights = np.minimum(np.maximum(local, 0) ** 2, np.minimum((1 + local) / 2, _LARGEST_WEIGHT))
-    weights = np.maximum(weights, 0) * np.cos(min(_ANGLE * abs(np.angle(overall)), np.pi / 2))
+    weights = np.maximum(weights, 0) * np.cos(min(2 * abs(np.angle(overall)), np.pi / 2))
+    weights *= _confidence(*lines, plane.cuts[0].axis)
     explained = max(overall.real, 0) ** 2 * energy.sum() / (power(measured).sum() + 1e-30)
     return Verdict(weights.astype(np.float32), float(explained))
 
 
-_ANGLE = 2
+def _confidence(measured: ComplexArray, predicted: ComplexArray, axis: int) -> float:
+    """Return 1 if all lines agree on the coefficient, and 0 if it could be chance."""
+    others = (0, -3 - axis)
+    agreement = (measured * predicted.conj()).sum(axis=others, dtype=complex)
+    energy = np.square(np.abs(predicted)).sum(axis=others, dtype=float)
+    scatter = np.sum(np.abs(agreement - agreement.sum() * energy / energy.sum()) ** 2)
+    return max(1 - 2 * float(scatter) / (abs(complex(agreement.sum())) ** 2 + 1e-60), 0)
 
 
 def _with_hidden_lines(plane: PartialPlane) -> tuple[PartialPlane, ComplexArray]:

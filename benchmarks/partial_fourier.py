@@ -1,0 +1,98 @@
+"""Accuracy and time of partial Fourier. Run: python -m benchmarks.partial_fourier."""
+
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import scipy
+
+import napari_kspace as nk
+from benchmarks.common import bart, nrmse, print_table, real_scans, scan_of
+from napari_kspace.core.fourier import frequencies
+from napari_kspace.simulation.vessels import veins, vessels
+
+Row = tuple[object, ...]
+FRACTIONAL_LINES = (8, 16, 32, 64)
+VARIANTS: dict[str, dict[str, object]] = {
+    "adaptive": {},
+    "homodyne": {"method": "homodyne"},
+    "pocs": {"method": "pocs"},
+    "prediction": {"method": "prediction"},
+    "subspace": {"method": "subspace"},
+    "homodyne, measured kept": {"method": "homodyne", "keep_measured": True},
+    "prediction, literal": {
+        "method": "prediction",
+        "domain": "kspace",
+        "reach": 3,
+        "merge": False,
+        "keep_measured": False,
+    },
+    "subspace, unprojected": {"method": "subspace", "projections": 0},
+    "subspace, literal": {"method": "subspace", "domain": "kspace", "projections": 1},
+}
+
+
+def cut(full: np.ndarray, lines: int) -> np.ndarray:
+    return full * (frequencies(full.shape[1]) >= -lines)[:, np.newaxis]
+
+
+def bart_homodyne(measured: np.ndarray, lines: int) -> np.ndarray:
+    """Return BART's image, at the scale that fits zero filling best."""
+    # BART wants the high side missing. Reversing both axes turns the image by half a turn.
+    fraction = (measured.shape[1] // 2 + lines) / measured.shape[1]
+    coils = bart(f"homodyne -C 1 {fraction}", measured[:, ::-1, ::-1])[0]
+    turned = np.linalg.norm(coils, axis=0)[::-1, ::-1]
+    image, target = np.roll(turned, 1, (0, 1)), scan_of(measured).image()
+    return image * np.vdot(image, target) / np.vdot(image, image)
+
+
+def errors(scans: dict[str, np.ndarray], with_bart: bool) -> Iterator[Row]:
+    for name, full in scans.items():
+        truth = scan_of(full).image()
+        for lines in FRACTIONAL_LINES:
+            scan = scan_of(cut(full, lines))
+            images = [
+                scan.image(),
+                *(nk.partial_fourier(scan, **v).image for v in VARIANTS.values()),
+            ]
+            if with_bart:
+                images.append(bart_homodyne(cut(full, lines), lines))
+            yield name, lines, *(f"{100 * nrmse(image, truth):.2f}" for image in images)
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return float(np.median(times))
+
+
+def times() -> Iterator[Row]:
+    full = np.asarray(nk.phantom(phase=1, noise=0.02).kspace)
+    one_fft = cpu_seconds(partial(scipy.fft.fft2, full[0]), 101)
+    for method in list(VARIANTS)[:5]:
+        for lines in (32, 64, 96):
+            work = partial(nk.partial_fourier, scan_of(cut(full, lines)), method, workers=1)
+            seconds = cpu_seconds(work, 5)
+            yield method, lines, seconds, round(seconds / one_fft)
+
+
+def main() -> None:
+    scans = {
+        "veins": np.asarray(veins(noise=0.02).kspace),
+        "vessels": np.asarray(vessels(noise=0.005).kspace),
+        **real_scans(),
+    }
+    peers = ["bart homodyne"] if shutil.which("bart") else []
+    titles = ("NRMSE, %", "Lines past the centre", "zero filling", *VARIANTS, *peers)
+    print_table(titles, errors(scans, bool(peers)))
+    titles = ("256 x 256, one coil", "Lines", "CPU seconds", "FFTs' time (adaptive's target: 400)")
+    print_table(titles, times())
+
+
+if __name__ == "__main__":
+    main()

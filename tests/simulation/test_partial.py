@@ -1,0 +1,40 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import napari_kspace as nk
+from napari_kspace.simulation.partial import cut_short, partial_fourier_mask
+
+
+@pytest.mark.parametrize(
+    ("size", "fraction", "side", "kept"),
+    [
+        (16, 5 / 8, "low", range(6, 16)),
+        (16, 5 / 8, "high", range(10)),
+        (16, 0.5, "high", range(9)),
+        (9, 0.5, "low", range(4, 9)),
+        (9, 1, "low", range(9)),
+    ],
+)
+def test_the_mask_keeps_the_fraction_and_the_centre(size, fraction, side, kept):
+    mask = partial_fourier_mask((size, 5), fraction, side=side)
+    assert np.flatnonzero(mask.all(axis=1)).tolist() == list(kept)
+    assert mask.sum() == 5 * len(kept)
+    np.testing.assert_array_equal(partial_fourier_mask((5, size), fraction, "read", side), mask.T)
+
+
+@pytest.mark.parametrize("bad", [{"fraction": 0.4}, {"axis": "slice"}, {"side": "left"}])
+def test_bad_arguments_are_named(bad):
+    with pytest.raises(nk.KspaceError, match=next(iter(bad))):
+        partial_fourier_mask((8, 8), **{"fraction": 0.75} | bad)
+
+
+def test_a_padded_scan_is_cut_within_its_measured_extent():
+    full = replace(nk.phantom(size=32, measured=16), acquisition_order=np.arange(-8, 8))
+    short = cut_short(full, 0.75, ("phase", "read"))
+    expected = np.zeros((32, 32), bool)
+    expected[12:24, 12:24] = True
+    np.testing.assert_array_equal(short.mask[0], expected)
+    np.testing.assert_array_equal(short.kspace, full.kspace * expected)
+    assert short.acquisition_order.tolist() == list(range(-4, 8))
