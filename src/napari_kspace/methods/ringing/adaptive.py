@@ -7,7 +7,7 @@ again from the sharper image. Coils share it. Where S is uniform, as in noise or
 answer is zero filling.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -28,7 +28,7 @@ _REFINEMENT = 1.5
 _NEIGHBOURHOODS = ((0.22, 0.9), (0.7, 0.1))
 # Added to both variances, as multiples of their local mean, of their mean over the image, and of
 # their median, which is the noise's.
-_LOCAL_FLOOR, _GLOBAL_FLOOR, _NOISE_FLOOR = 0.02, 0.15, 3
+_LOCAL_FLOOR, _GLOBAL_FLOOR, _NOISE_FLOOR = 0.02, 0.1, 4
 # Of the image's energy. With less in its outermost lines, the cut leaves no visible ripple.
 _NEGLIGIBLE = 1e-9
 
@@ -37,9 +37,10 @@ _NEGLIGIBLE = 1e-9
 class AdaptiveOptions(RingingOptions):
     """The options of ``adaptive``."""
 
-    rounds: int = option(
-        3,
-        "How often the edges are estimated. More rounds sharpen them further.",
+    rounds: int | None = option(
+        None,
+        "How often the edges are estimated. More rounds sharpen them further. By default 3, or 5 "
+        "where the grid is at least twice the measured extent.",
         limits=(1, 50),
         advanced=True,
     )
@@ -61,8 +62,10 @@ def extrapolate(plane: Plane, options: AdaptiveOptions, tick: Tick) -> Corrected
     unknown = np.fft.ifftshift(grid.unknown).astype(np.complex64)
     inverse_laplacian = unknown / np.maximum(laplacian_spectrum(unknown.shape), 1e-6)
     blur = _blur_spectrum(unknown.shape, grid.acquisition.matrix)
-    # The farther k-space is extended, the more steps the solver needs.
-    steps = round(np.clip(5 * max(np.divide(unknown.shape, grid.acquisition.matrix)) - 4.5, 3, 10))
+    # The farther k-space is extended, the longer the edges take to settle.
+    stretch = max(np.divide(unknown.shape, grid.acquisition.matrix))
+    rounds = options.rounds or (5 if stretch >= 2 else 3)
+    steps = round(np.clip(5 * stretch - 4.5, 3, 9))
 
     def pull(weights: Array, image: Array) -> Array:
         spectrum = scipy.fft.fft2(links.weighted_laplacian(image, weights), overwrite_x=True)
@@ -72,9 +75,9 @@ def extrapolate(plane: Plane, options: AdaptiveOptions, tick: Tick) -> Corrected
         return pull(weights, scipy.fft.ifft2(samples))
 
     def report(done: int, step: int) -> None:
-        tick((done + step / steps) / options.rounds)
+        tick((done + step / steps) / rounds)
 
-    for done in range(options.rounds):
+    for done in range(rounds):
         image: Array = scipy.fft.ifft2(kspace)
         weights = links.link_weights(*_precision(links.gradient_moments(image), blur))
         kspace -= conjugate_gradients(
@@ -84,7 +87,8 @@ def extrapolate(plane: Plane, options: AdaptiveOptions, tick: Tick) -> Corrected
             precondition=partial(np.multiply, inverse_laplacian),
             on_step=partial(report, done),
         )
-    return grid.corrected(np.fft.fftshift(kspace, PLANE))
+    answer = grid.corrected(np.fft.fftshift(kspace, PLANE))
+    return replace(answer, chosen={**answer.chosen, "rounds": rounds})
 
 
 def _precision(moments: FloatArray, blur: Array) -> tuple[FloatArray, FloatArray, FloatArray]:
