@@ -186,6 +186,14 @@ def test_adaptive_keeps_no_folds_when_the_centre_of_kspace_is_accelerated_too():
     assert error(nk.sense(scan, maps=result.extras["maps"]).image, full) < 0.025
 
 
+def test_adaptive_smooths_more_where_the_background_understates_the_noise(rng):
+    shape = (96, 80)
+    clean = full_kspace(shape, noise=0)
+    noisy = clean + fft(0.03 * complex_noise(rng, clean.shape) * (head(shape) > 0))
+    scan = scan_of(noisy * lines(96, 3))
+    assert error(nk.sense(scan).image, clean) < 0.7 * error(nk.sense(scan, "plain").image, clean)
+
+
 def test_dead_and_repeated_coils_do_no_harm():
     full = np.concatenate([FULL, 0 * FULL[:1], FULL[:1]])
     for method in ("adaptive", "hmrf"):

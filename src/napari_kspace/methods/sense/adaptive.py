@@ -7,7 +7,6 @@ without assuming it. Where tissue may overlap, x has a second image for ESPIRiT'
 """
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 import scipy
@@ -15,10 +14,10 @@ import scipy
 from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, FloatArray
 from napari_kspace.core.coils.grids import nearest
 from napari_kspace.core.differences import gradient, gradient_adjoint
-from napari_kspace.core.fourier import to_image
+from napari_kspace.core.fourier import to_image, to_kspace
 from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.core.options import option
-from napari_kspace.core.solvers import Operator, conjugate_gradients
+from napari_kspace.core.solvers import Operator, conjugate_gradients, inner
 from napari_kspace.methods.sense.calibration import prepare
 from napari_kspace.methods.sense.direct import System
 from napari_kspace.methods.sense.folding import Folding
@@ -32,7 +31,8 @@ _PIXEL_WEIGHT = 0.6
 # The shares of a variance that come from the other part of the number, and the other direction.
 _OTHER_PART = 0.05
 _OTHER_DIRECTION = 0.15
-_LEAST_VARIANCE = 1.0
+_MISFIT_WEIGHT = 1.25
+_LEAST_SPARE = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,10 +82,11 @@ def _solve(
     normal, target = _normal_operator(maps, problem.mask), combined(problem.samples)
     data_weight = float(problem.mask.mean())
 
-    def improve(images: Array, done: int) -> Array:
-        prior = _Prior.of(images, problem.noise, smoothing)
+    def improve(images: Array, noise: float, done: int) -> tuple[Array, float]:
+        """Return better images, and about how many unknowns the data decided."""
+        prior = _Prior.of(images, noise, smoothing)
         scaling = 1 / (data_weight + prior.diagonal())
-        return conjugate_gradients(
+        better = conjugate_gradients(
             lambda x: normal(x) + prior.apply(x),
             target,
             steps=_STEPS_PER_ROUND,
@@ -93,13 +94,25 @@ def _solve(
             precondition=lambda x: _weighted(x, scaling),
             on_step=lambda step: tick((done + step / _STEPS_PER_ROUND) / (rounds + 1)),
         )
+        return better, data_weight * float(scaling[0].sum()) / 2
 
     # A prior that is estimated from a folded image would protect its folds.
     if problem.coils.block is None:
         start = conjugate_gradients(normal, target, steps=2 * _STEPS_PER_ROUND)
     else:
         start = combined(np.where(problem.mask, problem.samples, problem.fitted_calibration()[1]))
-    return np.asarray(reduce(improve, range(rounds), start))
+    images, unknowns = improve(start, problem.noise, 0)
+    for done in range(1, rounds):
+        noise = max(problem.noise, _misfit(problem, _coil_images(maps, images), unknowns))
+        images, unknowns = improve(images, noise, done)
+    return images
+
+
+def _misfit(problem: Problem, coil_images: ComplexArray, unknowns: float) -> float:
+    """Return the variance that the residual implies. Errors of the maps raise it above noise."""
+    residual = (to_kspace(coil_images) - problem.samples)[:, problem.mask]
+    spare = max(residual.size - unknowns, _LEAST_SPARE * residual.size)
+    return _MISFIT_WEIGHT * inner(residual, residual) / spare
 
 
 def _coil_images(maps: ComplexArray, images: Array) -> ComplexArray:
@@ -141,8 +154,8 @@ class _Prior:
         edges += _OTHER_DIRECTION * (edges[::-1] - edges)
         pixels = _local_power(images, 2.0)
         return cls(
-            smoothing * _EDGE_WEIGHT / (edges / noise + _LEAST_VARIANCE),
-            smoothing * _PIXEL_WEIGHT / (pixels / noise + _LEAST_VARIANCE),
+            smoothing * _EDGE_WEIGHT / (edges / noise + 1),
+            smoothing * _PIXEL_WEIGHT / (pixels / noise + 1),
         )
 
     def diagonal(self) -> FloatArray:
