@@ -11,6 +11,7 @@ import scipy
 import napari_kspace as nk
 from benchmarks.common import bart, nrmse, print_table, real_scans, scan_of
 from napari_kspace.core.fourier import frequencies
+from napari_kspace.methods.partial_fourier.sides import mirrored
 from napari_kspace.simulation.vessels import veins, vessels
 
 Row = tuple[object, ...]
@@ -24,13 +25,13 @@ VARIANTS: dict[str, dict[str, object]] = {
     "homodyne, measured kept": {"method": "homodyne", "keep_measured": True},
     "prediction, literal": {
         "method": "prediction",
-        "domain": "kspace",
+        "space": "kspace",
         "reach": 3,
         "merge": False,
         "keep_measured": False,
     },
     "subspace, unprojected": {"method": "subspace", "projections": 0},
-    "subspace, literal": {"method": "subspace", "domain": "kspace", "projections": 1},
+    "subspace, literal": {"method": "subspace", "space": "kspace", "projections": 1},
 }
 
 
@@ -39,13 +40,10 @@ def cut(full: np.ndarray, lines: int) -> np.ndarray:
 
 
 def bart_homodyne(measured: np.ndarray, lines: int) -> np.ndarray:
-    """Return BART's image, at the scale that fits zero filling best."""
-    # BART wants the high side missing. Reversing both axes turns the image by half a turn.
+    # BART wants the high side missing. Mirroring k-space mirrors the image.
     fraction = (measured.shape[1] // 2 + lines) / measured.shape[1]
-    coils = bart(f"homodyne -C 1 {fraction}", measured[:, ::-1, ::-1])[0]
-    turned = np.linalg.norm(coils, axis=0)[::-1, ::-1]
-    image, target = np.roll(turned, 1, (0, 1)), scan_of(measured).image()
-    return image * np.vdot(image, target) / np.vdot(image, image)
+    coils = bart(f"homodyne -C 1 {fraction}", mirrored(measured))[0]
+    return mirrored(np.linalg.norm(coils, axis=0))
 
 
 def errors(scans: dict[str, np.ndarray], with_bart: bool) -> Iterator[Row]:

@@ -43,11 +43,13 @@ def cut_short(scan: Scan, fraction: float, axes: tuple[str, ...] = ("phase",)) -
     extent = SamplingPattern.of(measured).extent
     block = np.logical_and.reduce([partial_fourier_mask(extent, fraction, axis) for axis in axes])
     kept, order = resize_centred(block, shape), scan.acquisition_order
+    if order is not None:
+        order = order[kept[order + shape[0] // 2].any(axis=1)]
     return replace(
         scan,
         kspace=map_planes(lambda plane: plane * kept, scan.kspace, stack_shape(scan)),
         mask=scan.mask & kept,
-        acquisition_order=None if order is None else order[kept.any(axis=1)[order + shape[0] // 2]],
+        acquisition_order=order,
         notes=(*scan.notes, f"Cut to {fraction:.3g} of the lines along {' and '.join(axes)}."),
         phantom=None,
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import napari_kspace as nk
+from napari_kspace.cli.main import main
 from napari_kspace.core.lazy import LazyStack
 from napari_kspace.core.runner import scaled_plane
 from napari_kspace.methods.partial_fourier.detection import detect
@@ -152,6 +153,16 @@ def test_a_lazy_stack_is_filled_plane_by_plane():
     assert result.report["metrics"]["phase_missing_side"] == ["low", None, None, None]
     np.testing.assert_array_equal(result.scan.kspace[1], FULL)
     assert nrmse(result.image[3], nk.partial_fourier(scan_of(planes[3])).image) < 1e-5
+
+
+def test_the_command_takes_a_methods_options(tmp_path):
+    scan, source, output = scan_of(cut(FULL, -10)), tmp_path / "cut.npy", tmp_path / "out.npy"
+    np.save(source, scan.kspace)
+    reading = ["--axes", "coil,phase,read", "--domain", "kspace"]
+    options = ["--method", "subspace", "--space", "kspace", "--order", "4"]
+    assert main(["partial-fourier", str(source), "-o", str(output), *reading, *options]) == 0
+    expected = nk.partial_fourier(scan, "subspace", space="kspace", order=4).image
+    assert nrmse(np.load(output), expected) < 1e-5
 
 
 @every_method

@@ -60,12 +60,12 @@ def test_prediction_alone_adds_no_streaks(limit):
     assert error_ratio(vessels(128, noise=0.005).kspace, "subspace", limit, projections=0) < 1
 
 
-@pytest.mark.parametrize("domain", ["hybrid", "kspace"])
+@pytest.mark.parametrize("space", ["hybrid", "kspace"])
 @pytest.mark.parametrize("limit", [-16, 16])
-def test_projection_beats_prediction_alone_on_vessels(domain, limit):
+def test_projection_beats_prediction_alone_on_vessels(space, limit):
     full = vessels(128, noise=0.005).kspace
-    alone = error_ratio(full, "subspace", limit, domain=domain, projections=0)
-    assert error_ratio(full, "subspace", limit, domain=domain) < 0.95 * alone
+    alone = error_ratio(full, "subspace", limit, space=space, projections=0)
+    assert error_ratio(full, "subspace", limit, space=space) < 0.95 * alone
 
 
 def test_prediction_sharpens_the_phase_estimate():

@@ -25,7 +25,8 @@ def centred_on_peak(plane: PartialPlane) -> tuple[PartialPlane, tuple[int, int]]
     near = power(resize_centred(plane.kspace, tuple(2 * side + 1 for side in reach)))
     smooth = scipy.ndimage.gaussian_filter(near, 1.5, mode="constant")
     row, column = np.subtract(np.unravel_index(smooth.argmax(), near.shape), reach).tolist()
-    kspace, missing = (np.roll(a, (-row, -column), (-2, -1)) for a in (plane.kspace, plane.missing))
+    kspace = np.roll(plane.kspace, (-row, -column), (-2, -1))
+    missing = np.roll(plane.missing, (-row, -column), (-2, -1))
     cuts = tuple(
         replace(cut, fractional=cut.fractional - cut.sign * (row, column)[cut.axis])
         for cut in plane.cuts
@@ -64,4 +65,4 @@ def envelope(plane: PartialPlane, slopes: tuple[float, ...]) -> FloatArray:
     exponent = np.zeros(plane.missing.shape, np.float32)
     for cut, slope in zip(plane.cuts, slopes, strict=True):
         exponent += slope * cut.depth(exponent.shape).clip(-2 * cut.fractional, 2 * cut.fractional)
-    return np.exp(exponent.clip(-_LARGEST_LOG_GAIN, _LARGEST_LOG_GAIN))
+    return np.asarray(np.exp(exponent.clip(-_LARGEST_LOG_GAIN, _LARGEST_LOG_GAIN)))

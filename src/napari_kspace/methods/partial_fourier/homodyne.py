@@ -1,4 +1,4 @@
-"""Homodyne detection (Noll, Nishimura and Macovski 1991)."""
+"""Homodyne detection: weight the long side twice, and keep the part in phase with the centre."""
 
 from dataclasses import dataclass
 

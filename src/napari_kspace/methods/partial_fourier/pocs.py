@@ -1,4 +1,4 @@
-"""Projection onto convex sets (Haacke, Lindskog and Lin 1991)."""
+"""Projection onto convex sets: a low-resolution phase, and the measured samples."""
 
 from dataclasses import dataclass
 

@@ -38,7 +38,7 @@ def _fill(plane: PartialPlane, options: PredictionOptions, tick: Tick) -> Fillin
     order, predicted, widened = options.order_for(plane.cuts), plane.kspace, []
     for index, cut in enumerate(plane.cuts):
         count = min(round(options.reach * cut.fractional), cut.missing)
-        lines = WeightedLines(predicted, cut, options.domain)
+        lines = WeightedLines(predicted, cut, options.space)
         lines.extend(count, order, part_of(tick, index, len(plane.cuts)))
         predicted = lines.put_into(predicted)
         widened.append(replace(cut, fractional=cut.fractional + count))

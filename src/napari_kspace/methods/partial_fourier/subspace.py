@@ -45,7 +45,7 @@ def _project(lines: WeightedLines, order: int, projections: int, tick: Tick) -> 
 def _fill(plane: PartialPlane, options: SubspaceOptions, tick: Tick) -> Filling:
     order, kspace, stages = options.order_for(plane.cuts), plane.kspace, 2 * len(plane.cuts)
     for index, cut in enumerate(plane.cuts):
-        lines = WeightedLines(kspace, cut, options.domain)
+        lines = WeightedLines(kspace, cut, options.space)
         lines.extend(cut.missing, order, part_of(tick, 2 * index, stages))
         if options.projections:
             _project(lines, order, options.projections, part_of(tick, 2 * index + 1, stages))

@@ -1,4 +1,4 @@
-"""Susceptibility-weighted images (Haacke et al. 2004)."""
+"""Susceptibility-weighted images, and their minimum-intensity projection."""
 
 import threading
 from dataclasses import dataclass

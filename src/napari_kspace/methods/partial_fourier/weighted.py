@@ -26,7 +26,7 @@ class PredictorOptions:
         f"and at most {_HIGHEST_AUTOMATIC_ORDER}.",
         limits=(1, 128),
     )
-    domain: Literal["hybrid", "kspace"] = option(
+    space: Literal["hybrid", "kspace"] = option(
         "hybrid",
         "hybrid transforms along the other axis first, which leaves few edges in each sequence. "
         "kspace predicts real and imaginary parts of k-space itself, as the paper does.",
@@ -47,8 +47,8 @@ class PredictorOptions:
 class WeightedLines:
     """(line, coil, column) samples times their frequency, in order toward the missing side."""
 
-    def __init__(self, kspace: ComplexArray, cut: Cut, domain: str) -> None:
-        self._cut, self._hybrid = cut, domain == "hybrid"
+    def __init__(self, kspace: ComplexArray, cut: Cut, space: str) -> None:
+        self._cut, self._hybrid = cut, space == "hybrid"
         self._depths = (cut.sign * frequencies(kspace.shape[cut.axis]))[:: cut.sign]
         self.centre = int(np.searchsorted(self._depths, 0))
         self.measured = self.centre + cut.fractional + 1
