@@ -57,7 +57,7 @@ def test_a_clean_scan_comes_back_and_ringing_removal_is_only_offered():
 
 def test_what_cannot_be_unfolded_is_left_alone_and_explained():
     scan = flawed(acceleration=2, truncation=64).scan
-    assert "cannot be unfolded" in nk.diagnose(scan)[0].evidence
+    assert "cannot be corrected" in nk.diagnose(scan)[0].evidence
     result = nk.correct(scan)
     assert result.scan is scan
     assert "coil" in result.report["notes"][0]

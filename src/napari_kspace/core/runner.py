@@ -44,7 +44,7 @@ def run(
     check_scan(scan, family.function)
     method = family.method(method_name)
     given = build(method.options, values, f"The method {method.name}")
-    _check_arrays_fit(given, scan)
+    check_arrays_fit(given, scan)
     cores = checked_workers(workers)
     indices = list(np.ndindex(stack_shape(scan)))
     threads = min(cores, len(indices))
@@ -158,7 +158,7 @@ class _Monitor:
                 self._progress(sum(self._fractions.values()) / self._planes)
 
 
-def _check_arrays_fit(options: object, scan: Scan) -> None:
+def check_arrays_fit(options: object, scan: Scan) -> None:
     sizes = dict(zip(SCAN_AXES, scan.kspace.shape[-3:], strict=True))
     for entry in declared(type(options)):
         if entry.array and (array := getattr(options, entry.name)) is not None:

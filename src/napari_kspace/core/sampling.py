@@ -1,11 +1,10 @@
 """The sampling pattern: which samples of k-space were measured, and what that implies."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, Shape, shape_text
+from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, shape_text
 from napari_kspace.core.fourier import frequencies
 
 # Relative amplitude of a line that only float32 rounding filled; measured noise lies far above.
@@ -102,18 +101,3 @@ def compact(mask: Array) -> BoolArray:
         if (mask == first).all():
             mask = first
     return mask
-
-
-def stacked_masks(stack: Shape, masks: Iterable[tuple[Shape, BoolArray]]) -> BoolArray:
-    """Join (phase, read) masks, each with its index, into a scan's. Planes left out are empty.
-
-    Only the distinct masks are held, so a long stack that repeats one costs no more than it.
-    """
-    distinct: dict[bytes, tuple[int, BoolArray]] = {}
-    numbers = np.zeros(stack, int)
-    for index, mask in masks:
-        key = np.packbits(mask).tobytes()
-        numbers[index] = distinct.setdefault(key, (len(distinct) + 1, mask))[0]
-    planes = [mask.reshape(mask.shape[-2:]) for _, mask in distinct.values()]
-    table = np.stack([np.zeros_like(planes[0]), *planes])
-    return np.asarray(table[compact(numbers[..., np.newaxis, np.newaxis])[..., 0]])

@@ -102,10 +102,10 @@ def _treat(chosen: tuple[str, ...] | None, chain: Chain) -> list[Finding]:
             chain.skip(function, "The scan is still aliased.", quietly=True)
             continue
         if chosen is None:
-            if not (found := Sample.of(chain.scan).examine([name], chain)):
+            if not (found := Sample.of(chain.scan).examine(name, chain)):
                 chain.skip(function, artifact.absent, quietly=True)
                 continue
-            findings += found
+            findings.append(found)
         try:
             chain.keep(chain.attempt(artifact.family, chain.scan))
         except CancelledError:

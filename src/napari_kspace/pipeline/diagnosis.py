@@ -2,9 +2,7 @@
 
 import math
 import threading
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -13,11 +11,12 @@ from napari_kspace.core.errors import CancelledError, KspaceError
 from napari_kspace.core.method import CorrectedPlane, Family, Method, Plane, Tick
 from napari_kspace.core.runner import Progress, check_scan
 from napari_kspace.core.scan import Scan, plane_calibration, plane_mask, stack_shape
-from napari_kspace.methods.sense import SENSE
 from napari_kspace.pipeline.chain import Chain
 from napari_kspace.pipeline.findings import ARTIFACTS, Finding
 
-MOTION = ("rigid_motion", "ghosts")
+_MOTION = ("rigid_motion", "ghosts")
+# These would pass for ghosts, so they are corrected before the search goes on.
+_MIMICS = ("acceleration", "rigid_motion")
 _MOST_PLANES = 8
 
 
@@ -45,20 +44,20 @@ def diagnose(
     ['truncation']
     """
     check_scan(scan, "diagnose")
-    chain = Chain(scan, 3, progress, cancel, workers)
-    sample = Sample.of(scan)
-    findings = sample.examine(["acceleration"], chain)
-    rest = [name for name in ARTIFACTS if name != "acceleration"]
-    if findings:
-        try:
-            sample = replace(sample, scan=chain.attempt(SENSE, sample.scan).scan)
-        except CancelledError:
-            raise
-        except KspaceError as error:
-            obstacle = f"It cannot be unfolded, so motion was not looked for. {error}"
-            findings = [replace(findings[0], evidence=f"{findings[0].evidence} {obstacle}")]
-            rest = [name for name in rest if name not in MOTION]
-    findings += sample.examine(rest, chain)
+    chain = Chain(scan, len(ARTIFACTS) + len(_MIMICS), progress, cancel, workers)
+    sample, is_aliased = Sample.of(scan), False
+    findings: list[Finding] = []
+    for name, artifact in ARTIFACTS.items():
+        found = None if is_aliased and name in _MOTION else sample.examine(name, chain)
+        if found and name in _MIMICS:
+            try:
+                sample = replace(sample, scan=chain.attempt(artifact.family, sample.scan).scan)
+            except CancelledError:
+                raise
+            except KspaceError as error:
+                is_aliased = name == "acceleration"
+                found = replace(found, evidence=f"{found.evidence} It cannot be corrected. {error}")
+        findings += [found] if found else []
     chain.finish()
     return tuple(findings)
 
@@ -93,31 +92,23 @@ class Sample:
         )
         return cls(planes, tuple(_place(scan, index) for index in indices))
 
-    def examine(self, names: Sequence[str], chain: Chain) -> list[Finding]:
-        method = Method(name="look", summary="", options=_NoOptions, correct=partial(_look, names))
-        result = chain.attempt(
-            Family(function="diagnose", summary="", methods=(method,)), self.scan
-        )
-        findings = []
-        for name in names:
-            by_plane = np.ravel(np.array(result.report["metrics"][name], object))
-            if seen := [(text, at) for text, at in zip(by_plane, self.places, strict=True) if text]:
-                findings.append(Finding(name, self._told(seen), ARTIFACTS[name].family.function))
-        return findings
+    def examine(self, name: str, chain: Chain) -> Finding | None:
+        artifact = ARTIFACTS[name]
 
-    def _told(self, seen: list[tuple[str, str]]) -> str:
+        def look(plane: Plane, _: _NoOptions, tick: Tick) -> CorrectedPlane:
+            return CorrectedPlane.unchanged(plane, "", metrics={name: artifact.detect(plane, tick)})
+
+        method = Method(name="look", summary="", options=_NoOptions, correct=look)
+        family = Family(function="diagnose", summary="", methods=(method,))
+        by_plane = np.array(chain.attempt(family, self.scan).report["metrics"][name], object)
+        seen = [(text, at) for text, at in zip(by_plane.flat, self.places, strict=True) if text]
+        if not seen:
+            return None
         evidence, place = seen[len(seen) // 2]
-        if len(seen) == len(self.places) and all(text == evidence for text, _ in seen):
-            return evidence
-        return f"In {len(seen)} of {len(self.places)} slices examined. At {place}: {evidence}"
-
-
-def _look(names: Sequence[str], plane: Plane, _: _NoOptions, tick: Tick) -> CorrectedPlane:
-    def part(number: int) -> Tick:
-        return lambda fraction: tick((number + fraction) / len(names))
-
-    found = {name: ARTIFACTS[name].detect(plane, part(at)) for at, name in enumerate(names)}
-    return CorrectedPlane.unchanged(plane, "", metrics=found)
+        if len(seen) < len(self.places) or any(text != evidence for text, _ in seen):
+            share = f"{len(seen)} of {len(self.places)}"
+            evidence = f"In {share} slices examined. At {place}: {evidence}"
+        return Finding(name, evidence, artifact.family.function)
 
 
 def _spread(scan: Scan) -> list[Shape]:

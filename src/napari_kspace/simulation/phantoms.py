@@ -14,13 +14,15 @@ from napari_kspace.core.fourier import resize_centred
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.options import OptionValue, build, option
 from napari_kspace.core.scan import Scan
-from napari_kspace.simulation import ellipses
-from napari_kspace.simulation.coils import receive, receive_at
+from napari_kspace.simulation import ellipses, vessels
+from napari_kspace.simulation.coils import Spectrum, receive, receive_at
 
-_OBJECTS = {
-    "shepp-logan": ellipses.SHEPP_LOGAN,
-    "simple": ellipses.SIMPLE,
-    "abdomen": ellipses.ABDOMEN,
+_SPECTRA: dict[str, Spectrum] = {
+    "shepp-logan": partial(ellipses.spectrum, ellipses.SHEPP_LOGAN),
+    "simple": partial(ellipses.spectrum, ellipses.SIMPLE),
+    "abdomen": partial(ellipses.spectrum, ellipses.ABDOMEN),
+    "veins": vessels.veins_spectrum,
+    "vessels": vessels.vessels_spectrum,
 }
 _FIELD_OF_VIEW_MM = 240.0
 _THICKNESS_MM = 5.0
@@ -30,7 +32,9 @@ _THICKNESS_MM = 5.0
 class PhantomOptions:
     """What `phantom` takes."""
 
-    name: Literal["shepp-logan", "simple", "abdomen"] = option("shepp-logan", "The object.")
+    name: Literal["shepp-logan", "simple", "abdomen", "veins", "vessels"] = option(
+        "shepp-logan", "The object."
+    )
     size: int = option(256, "The grid's side.", unit="pixels", limits=(8, 2048))
     measured: int | None = option(
         None,
@@ -61,7 +65,8 @@ def phantom(
     Parameters
     ----------
     name
-        ``"shepp-logan"``, or ``"simple"`` or ``"abdomen"`` from Yang (1998).
+        ``"shepp-logan"``; ``"simple"`` or ``"abdomen"`` from Yang (1998); ``"veins"``, with sharp
+        phase; or ``"vessels"``, an angiogram.
     rng
         The seed or generator of the noise.
     **options
@@ -77,7 +82,7 @@ def phantom(
     size, side = chosen.size, chosen.measured or chosen.size
     if side > size:
         raise KspaceError(f"measured ({side}) is larger than size ({size}). Raise size.")
-    spectrum = partial(ellipses.spectrum, _OBJECTS[chosen.name])
+    spectrum = _SPECTRA[chosen.name]
     block = size * receive(spectrum, (side, side), chosen.coils, chosen.phase)
     if chosen.noise:
         real, imaginary = np.random.default_rng(rng).standard_normal((2, *block.shape))
@@ -99,5 +104,5 @@ def phantom(
 def phantom_at(options: Mapping[str, OptionValue], down: Array, across: Array) -> Array:
     """Return a phantom's (coil, ...) samples without noise, at any cycles per field of view."""
     chosen = build(PhantomOptions, options, "phantom")
-    spectrum = partial(ellipses.spectrum, _OBJECTS[chosen.name])
+    spectrum = _SPECTRA[chosen.name]
     return chosen.size * receive_at(spectrum, down, across, chosen.coils, chosen.phase)

@@ -228,3 +228,12 @@ def test_real_still_scans_have_no_ghosts(scans, name):
     assert evidence(kspace) is None
     assert evidence(kspace.swapaxes(-2, -1)) is None
     assert evidence(resize_centred(kspace, (96, 96))) is None
+
+
+def test_strong_ghosts_in_a_noisy_truncated_scan_are_believed():
+    truth = nk.phantom(size=128, phase=1.3)
+    options = {"truncation": 98, "noise": 0.017, "seed": 43}
+    still = nk.simulate(truth, **options).image
+    ghosted = nk.simulate(truth, ghosts="belt band-reject", ghost_offsets=(-40.7, 40.7), **options)
+    after = nk.deghost(ghosted.scan).image
+    assert np.linalg.norm(after - still) < 0.6 * np.linalg.norm(ghosted.image - still)

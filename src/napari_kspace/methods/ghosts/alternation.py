@@ -90,7 +90,8 @@ class Alternation:
         )
         before, after = (power(backward(kspace))[outside].mean() for kspace in (data, left))
         noise = np.percentile(self._local_energy(left, 3)[outside], 25)
-        return float((before - after) / max(before - noise, 1e-12))
+        # A background that holds nothing but noise has no ghosts to explain.
+        return float((before - after) / (before - noise)) if before > 1.05 * noise else 0.0
 
     def steadies_lines(self) -> bool:
         """Whether the correction leaves the energy of k-space no less even from line to line.

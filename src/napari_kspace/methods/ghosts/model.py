@@ -21,7 +21,7 @@ from napari_kspace.simulation.ghosts import shift_ramp
 _LEVELS = (0.25, 0.15, 0.1, 0.08, 0.08, 0.08)
 _SEARCHES = 2
 _LEAST_EXPLAINED = 0.55
-_STRONGEST = 1.5
+_STRONGEST = 1.3
 _SMEAR = 1 / 8  # of the field of view: nearer than this, motion within the slice is a smear
 
 
@@ -37,6 +37,8 @@ class GhostModel:
     """The share of the background's energy above the noise that the ghosts account for."""
     is_exact: bool = True
     """False for motion within the slice, which the model imitates in the background only."""
+    strength: float = 0.0
+    """The strongest ghost's edges over the object's."""
 
     @property
     def is_credible(self) -> bool:
@@ -46,7 +48,7 @@ class GhostModel:
         nearest = np.abs(wrapped(np.array(self.offsets), len(self.support))).min()
         if not self.is_exact and nearest < _SMEAR * len(self.support):
             return False
-        return bool(np.percentile(np.abs(self.dtfs), 99, axis=(1, 2)).max() < _STRONGEST)
+        return self.strength < _STRONGEST
 
 
 def fit_model(
@@ -88,9 +90,11 @@ def complete(
     if support is None:
         image = root_sum_of_squares(to_image(resize_centred(fit.corrected(), grid)))
         support = automatic_support(image) | inflate(bright_region(image, 0.3), INFLATION)
+    strength = _strength(dtfs, fit.source())
     dtfs = resize_centred(dtfs, grid).astype(np.complex64)
     explained = fit.explained(regridded(support, fit.shape))
-    return GhostModel(support, tuple(found.tolist()), dtfs, explained, fit.steadies_lines())
+    is_exact = fit.steadies_lines()
+    return GhostModel(support, tuple(found.tolist()), dtfs, explained, is_exact, strength)
 
 
 def _settle(fit: Alternation, levels: Sequence[float], tick: Tick, done: float) -> None:
@@ -112,6 +116,13 @@ def _add_fainter_ghosts(fit: Alternation) -> bool:
     if new := new[: MOST_GHOSTS - len(known)]:
         fit.move_to([*fit.offsets, *new])
     return bool(new)
+
+
+def _strength(dtfs: ComplexArray, source: ComplexArray) -> float:
+    # Weighted by the signal: where k-space holds only noise, a DTF can take any value.
+    ky, kx = (frequencies(size) for size in dtfs.shape[1:])
+    weight = power(source) * np.hypot(ky[:, np.newaxis], kx)
+    return float(np.sqrt((np.abs(dtfs) ** 2 * weight).sum(axis=(1, 2)).max() / weight.sum()))
 
 
 def _displacements(dtfs: ComplexArray, source: ComplexArray) -> Array:

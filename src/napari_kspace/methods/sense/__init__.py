@@ -12,7 +12,7 @@ from napari_kspace.core.options import build
 from napari_kspace.core.result import Result
 from napari_kspace.core.runner import (
     Progress,
-    _check_arrays_fit,
+    check_arrays_fit,
     check_scan,
     options_of_plane,
     run,
@@ -125,7 +125,7 @@ def prepare_sense(
         )
     direct, place = _DIRECT[method], _checked_index(scan, index)
     given = build(direct.options, _with_arrays(options), f"The method {method}")
-    _check_arrays_fit(given, scan)
+    check_arrays_fit(given, scan)
     with single_threaded_blas():
         scan, given = prepare(scan, given, _carry_on)
         if (plane := scaled_plane(scan, place)) is None:

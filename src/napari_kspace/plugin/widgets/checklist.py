@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QWidget
+from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
 
 from napari_kspace.pipeline.findings import ARTIFACTS, Finding
-from napari_kspace.plugin.widgets.controls import button
+from napari_kspace.plugin.widgets.controls import WrappedLabel, button
 
 
 class Checklist(QWidget):
@@ -16,7 +15,7 @@ class Checklist(QWidget):
     def __init__(self, tune: Callable[[str], object]) -> None:
         super().__init__()
         self._boxes: dict[str, QCheckBox] = {}
-        self._evidence: dict[str, QLabel] = {}
+        self._evidence: dict[str, WrappedLabel] = {}
         layout = QGridLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setVerticalSpacing(2)
@@ -28,10 +27,7 @@ class Checklist(QWidget):
                 "Tune…", "Open its own widget, with every method.", partial(_call, tune, name)
             )
             way.setObjectName(f"tune_{name}")
-            label = self._evidence[name] = QLabel()
-            label.setObjectName(f"evidence_{name}")
-            label.setTextFormat(Qt.TextFormat.PlainText)
-            label.setWordWrap(True)
+            label = self._evidence[name] = WrappedLabel(f"evidence_{name}")
             layout.addWidget(box, 2 * row, 0)
             layout.addWidget(way, 2 * row, 1)
             layout.addWidget(label, 2 * row + 1, 0, 1, 2)
@@ -47,7 +43,7 @@ class Checklist(QWidget):
         for name, artifact in ARTIFACTS.items():
             self._boxes[name].setChecked(name in evidence)
             self._boxes[name].setEnabled(findings is not None)
-            self._evidence[name].setText(evidence.get(name, artifact.absent))
+            self._evidence[name].say(evidence.get(name, artifact.absent))
             self._evidence[name].setVisible(findings is not None)
 
 

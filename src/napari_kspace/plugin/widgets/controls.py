@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QLocale, Qt
+from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
     QFormLayout,
+    QLabel,
     QLineEdit,
     QPushButton,
     QSpinBox,
@@ -19,6 +21,8 @@ from napari_kspace.core.options import Option, OptionValue
 from napari_kspace.plugin.widgets.signal import Signal
 
 _AUTOMATIC = "automatic"
+LEAST_WIDTH = 320
+"""Of a dock, in pixels: any narrower, and its title and its notes do not fit."""
 
 
 class OptionForm(QWidget):
@@ -116,6 +120,28 @@ class OptionForm(QWidget):
         if control.isEditable():
             return control.currentText().strip() or None
         return _choices(option)[control.currentIndex()]
+
+
+class WrappedLabel(QLabel):
+    """Plain text on several lines. A dock gives an ordinary label the height of fewer."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.setObjectName(name)
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setWordWrap(True)
+
+    def say(self, text: str) -> None:
+        self.setText(text)
+        self._claim_height()
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:  # noqa: N802
+        self._claim_height()
+
+    def _claim_height(self) -> None:
+        self.setMinimumHeight(0)
+        self.setMinimumHeight(max(self.heightForWidth(max(self.width(), LEAST_WIDTH - 20)), 0))
 
 
 def form_layout(parent: QWidget | None = None) -> QFormLayout:

@@ -187,8 +187,11 @@ class CorrectionWidget(SourceWidget):
             self._show_preview(layer)
             outcome = f"Previewed {seconds}"
         elif result.report["changed"]:
+            added = add_layer(self._viewer, layer)
+            # Above the result, so that a click on its eye shows one.
             self._add_extras(result, source)
-            outcome = f"Added {add_layer(self._viewer, layer).name} {seconds}"
+            self._viewer.layers.selection.active = added
+            outcome = f"Added {added.name} {seconds}"
         else:
             outcome = "No layer was added."
         more = self.on_result(result, canvas, plane)

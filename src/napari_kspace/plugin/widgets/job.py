@@ -6,12 +6,12 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from qtpy.QtCore import QCoreApplication, Qt, QTimer
-from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QWidget
+from qtpy.QtCore import QCoreApplication, QTimer
+from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.runner import Progress
-from napari_kspace.plugin.widgets.controls import button
+from napari_kspace.plugin.widgets.controls import LEAST_WIDTH, WrappedLabel, button
 from napari_kspace.plugin.widgets.signal import Signal
 
 _POLL_MS = 20
@@ -52,11 +52,8 @@ class JobPanel(QWidget):
         self._bar = QProgressBar()
         self._bar.setToolTip("How much of the run is done.")
         self._cancel = button("Cancel", "Stop the run. No layer is added.", self._on_cancel)
-        self._outcome = QLabel()
-        self._outcome.setObjectName("outcome")
-        self._outcome.setTextFormat(Qt.TextFormat.PlainText)
-        self._outcome.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._outcome.setWordWrap(True)
+        self._outcome = WrappedLabel("outcome")
+        self.setMinimumWidth(LEAST_WIDTH - 20)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         layout = QGridLayout(self)
@@ -76,7 +73,7 @@ class JobPanel(QWidget):
         self.failed.emit()
 
     def say(self, text: str) -> None:
-        self._outcome.setText(text)
+        self._outcome.say(text)
 
     def start(
         self,
@@ -109,6 +106,7 @@ class JobPanel(QWidget):
             for ending in endings:
                 ending.connect(job.cancel.set)
         self._bar.setValue(0)
+        self._bar.setTextVisible(job is not None)
         self._cancel.setEnabled(job is not None)
         self.busy_changed.emit()
 

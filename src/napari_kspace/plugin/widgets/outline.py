@@ -9,7 +9,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Shapes
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout
 
 from napari_kspace.contours.curves import checked_contour, resample, without_loops
 from napari_kspace.contours.regions import INFLATION, contours_of, label_regions, region_of
@@ -23,11 +23,11 @@ from napari_kspace.core.options import build, declared, option
 from napari_kspace.core.runner import Progress
 from napari_kspace.methods.ghosts.model import fit_model
 from napari_kspace.plugin.drawing import Canvas, Drawn
-from napari_kspace.plugin.sources import attached_scan, scan_loader
+from napari_kspace.plugin.sources import scan_loader
 from napari_kspace.plugin.widgets import regions
-from napari_kspace.plugin.widgets.controls import OptionForm, button, form_layout, narrow_combo
-from napari_kspace.plugin.widgets.job import JobPanel
-from napari_kspace.plugin.widgets.picker import NO_LAYER, LayerPicker
+from napari_kspace.plugin.widgets.controls import OptionForm, button
+from napari_kspace.plugin.widgets.picker import NO_LAYER
+from napari_kspace.plugin.widgets.source import SourceWidget
 
 OUTLINE = "outline"
 _HINT = "Press Auto, or press Draw seed and click roughly around the object."
@@ -53,22 +53,13 @@ class _Settled:
     offsets: Sequence[float] = ()
 
 
-class OutlineWidget(QWidget):
+class OutlineWidget(SourceWidget):
     """Settles a snake on the object, and turns it into the regions that ghost removal uses."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__()
-        self._viewer = napari_viewer
-        self._picker = LayerPicker(napari_viewer)
-        self._phase_axis = narrow_combo(
-            "phase_axis", "The direction of phase encoding, along which Auto expects ghosts."
-        )
-        self._phase_axis.addItems(["vertical (rows)", "horizontal (columns)"])
-        self._phase_row = QWidget()
-        form_layout(self._phase_row).addRow("Phase axis", self._phase_axis)
+        super().__init__(napari_viewer)
         self._main = OptionForm(o for o in declared(OutlineOptions) if not o.advanced)
         self._advanced = OptionForm(o for o in declared(OutlineOptions) if o.advanced)
-        self._jobs = JobPanel()
         actions = {
             "Auto": ("Outline the object on the slice on show, with no seed.", self._auto),
             "Draw seed": ("Draw a rough polygon, or pick napari's ellipse tool.", self._draw),
@@ -105,7 +96,6 @@ class OutlineWidget(QWidget):
     def _on_layer_changed(self) -> None:
         layer = self._picker.layer
         self._jobs.stop()
-        self._phase_row.setVisible(layer is not None and attached_scan(layer) is None)
         self._jobs.say(NO_LAYER if layer is None else _HINT)
 
     def _update_buttons(self) -> None:
@@ -116,11 +106,8 @@ class OutlineWidget(QWidget):
         del self._frames[:-1]
         self._play_frame()
         try:
-            layer = self._picker.required()
-            scan = attached_scan(layer)
-            read_first = scan.geometry.read_first if scan else self._phase_axis.currentIndex() == 1
             options = build(OutlineOptions, self._main.values() | self._advanced.values(), "Snake")
-            action(Canvas(self._viewer, layer, read_first), options)
+            action(self.canvas(), options)
         except KspaceError as error:
             self._jobs.fail(str(error))
 

@@ -45,10 +45,6 @@ class RingingWidget(CorrectionWidget):
         options = result.report["options"]
         if "sigma" not in options:
             return ""
-        if plane is None:
-            # The line processes lie under the result, which would cover them once they are shown.
-            layers = self._viewer.layers
-            layers.move(len(layers) - 2, len(layers))
         # Slices can differ, and an empty one has no value.
         sigma, lam, alpha = (
             np.nanmedian(np.array(options[name], float)) for name in ("sigma", "lam", "alpha")

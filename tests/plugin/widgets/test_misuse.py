@@ -1,0 +1,143 @@
+"""Every widget survives what people do to a viewer. An exception in a Qt slot fails a test."""
+
+import numpy as np
+import pytest
+from npe2 import PluginManager
+from qtpy.QtWidgets import (
+    QAbstractButton,
+    QAbstractSpinBox,
+    QComboBox,
+    QFileDialog,
+    QLineEdit,
+    QPushButton,
+    QTableView,
+    QWidget,
+)
+
+import napari_kspace as nk
+from tests.support import gui
+from tests.support.truth import head, nrmse, scan_of
+
+CORRECTIONS = ["Ringing", "Motion ghosts", "Rigid motion", "SENSE", "Partial Fourier", "Simulate"]
+WIDGETS = [*CORRECTIONS, "Correct", "Inspect", "Outline", "Compare"]
+
+
+def flawed_stack():
+    planes = (nk.phantom(size=32, measured=24, coils=2, noise=0.02, rng=n).kspace for n in range(2))
+    return scan_of(np.stack(list(planes)))
+
+
+def make(viewer, name):
+    manager = PluginManager.instance()
+    (entry,) = (w for w in manager["napari-kspace"].contributions.widgets if w.display_name == name)
+    return entry.get_callable()(viewer)
+
+
+def settle(qtbot, widget):
+    qtbot.wait(1)
+    if widget.findChild(QWidget, "outcome") is not None:
+        assert "fault" not in gui.finish(qtbot, widget)
+
+
+def buttons(widget):
+    found = widget.findChildren(QPushButton)
+    return [b for b in found if b.text() not in ("Cancel", "Tune…") and b.isVisibleTo(widget)]
+
+
+@pytest.fixture(autouse=True)
+def _dialogs_are_dismissed(monkeypatch):
+    for dialog in ("getOpenFileName", "getSaveFileName"):
+        monkeypatch.setattr(QFileDialog, dialog, lambda *_: ("", ""))
+
+
+def test_these_are_all_the_widgets_and_every_sample_opens(model):
+    contributions = PluginManager.instance()["napari-kspace"].contributions
+    assert {widget.display_name for widget in contributions.widgets} == set(WIDGETS)
+    for sample in contributions.sample_data:
+        assert model.open_sample("napari-kspace", sample.key)[0].data.max() > 0
+
+
+@pytest.mark.parametrize("name", WIDGETS)
+def test_every_control_has_a_tooltip_and_an_empty_viewer_is_explained(model, qtbot, name):
+    widget = make(model, name)
+    owners = (QComboBox, QAbstractSpinBox, QTableView)
+    for control in widget.findChildren((QAbstractButton, QLineEdit, *owners)):
+        assert control.toolTip() or isinstance(control.parent(), owners), control.objectName()
+    shown = [
+        child.property("text") or child.property("plainText")
+        for child in widget.findChildren(QWidget)
+    ]
+    assert any("Drop a scan" in str(text) for text in shown)
+    for button in buttons(widget):
+        button.click()
+        settle(qtbot, widget)
+    assert len(model.layers) == (name == "Simulate")  # which can add a phantom
+
+
+def delete(model, source):
+    model.layers.remove(source)
+
+
+def rename(model, source):
+    source.name = "<renamed>"
+
+
+def crop(model, source):
+    source.data = source.data[:, 4:, 2:]
+
+
+def project(model, source):
+    model.add_image(source.data.max(axis=0), metadata=source.metadata)
+
+
+def change_the_view(model, source):
+    model.dims.set_current_step(-3, 1)
+    model.dims.roll()
+    model.dims.ndisplay = 3
+
+
+def add_colours(model, source):
+    model.add_image(np.ones((16, 16, 3)), rgb=True)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:napari")
+@pytest.mark.parametrize("misuse", [delete, rename, crop, project, change_the_view, add_colours])
+@pytest.mark.parametrize("name", WIDGETS)
+def test_every_button_survives_a_change_during_and_before_its_run(model, qtbot, name, misuse):
+    widget, scan = make(model, name), flawed_stack()
+    for button in buttons(widget):
+        model.layers.clear()
+        model.dims.ndisplay = 2
+        source = gui.add_scan(model, scan)
+        button.click()
+        button.click()
+        misuse(model, source)
+        settle(qtbot, widget)
+        button.click()
+        settle(qtbot, widget)
+    assert all(np.isfinite(layer.data).all() for layer in model.layers if hasattr(layer, "gamma"))
+
+
+@pytest.mark.parametrize("edit", [crop, project])
+def test_an_edited_layer_is_corrected_by_its_pixels_not_its_stale_scan(model, qtbot, edit):
+    edit(model, gui.add_scan(model, flawed_stack()))
+    pixels, widget = model.layers[-1].data, make(model, "Ringing")
+    gui.run(qtbot, widget)
+    expected = nk.unring(
+        nk.Scan.from_array(pixels, ("slice", "phase", "read")[-pixels.ndim :], "image")
+    )
+    assert nrmse(model.layers[-1].data, expected.image) < 1e-5
+
+
+@pytest.mark.parametrize("name", [*CORRECTIONS, "Correct"])
+def test_closing_the_dock_during_a_run_leaves_a_working_viewer(viewer, qtbot, name):
+    source = gui.add_scan(viewer, flawed_stack())
+    widget = gui.dock(viewer, name)
+    gui.press(widget, "Correct" if name == "Correct" else "Apply to all")
+    viewer.window.remove_dock_widget(widget)
+    qtbot.wait(50)
+    viewer.dims.set_current_step(0, 0)
+    viewer.layers.remove(source)
+    viewer.add_image(head())
+    again = gui.dock(viewer, name)
+    assert gui.control(again, "layer").currentText() == viewer.layers[-1].name
