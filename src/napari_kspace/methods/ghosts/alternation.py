@@ -63,6 +63,9 @@ class Alternation:
         """In pixels of the scan."""
         return [offset * self.pixel for offset in self.kernels.offsets]
 
+    def data(self) -> ComplexArray:
+        return centred(self._data)
+
     def corrected(self) -> ComplexArray:
         return centred(self._data - self._ghosts)
 
@@ -78,20 +81,20 @@ class Alternation:
 
     def explained(self, support: BoolArray) -> float:
         """Return the share of the background's energy, less its noise, that is gone."""
-        # Other columns hold no ghosts, and the readout's filter may give them less noise.
-        background = ~support & support.any(axis=0)
-        if not background.any():
+        outside = uncentred(_ghostable(support))
+        if not outside.any():
             return 0.0
-        # Faded, since kernels can also explain ringing.
-        mask, outside = resize_centred(self._plane.mask, self.shape), uncentred(background)
-        data, left = (
-            uncentred(tapered(kspace, mask, self.shape, 0.6))
-            for kspace in (centred(self._data), self.corrected())
-        )
-        before, after = (power(backward(kspace))[outside].mean() for kspace in (data, left))
-        noise = np.percentile(self._local_energy(left, 3)[outside], 25)
+        before, after = self.background_energies(support)
+        noise = np.percentile(self._local_energy(self._faded(self.corrected()), 3)[outside], 25)
         # A background that holds nothing but noise has no ghosts to explain.
         return float((before - after) / (before - noise)) if before > 1.05 * noise else 0.0
+
+    def background_energies(self, support: BoolArray) -> tuple[float, float]:
+        """Return the mean energy beside the object, before and after correction."""
+        outside = uncentred(_ghostable(support))
+        images = (power(backward(self._faded(k))) for k in (self.data(), self.corrected()))
+        before, after = (float(image[outside].sum() / max(outside.sum(), 1)) for image in images)
+        return before, after
 
     def steadies_lines(self) -> bool:
         """Whether the correction leaves the energy of k-space no less even from line to line.
@@ -129,6 +132,11 @@ class Alternation:
         self._fit_kernels(3 * background / (energy + floor + 1e-6))
         self._fit_object(background * _fainter(energy, _TISSUE))
 
+    def _faded(self, kspace: ComplexArray) -> ComplexArray:
+        # Since kernels can also explain ringing.
+        mask = resize_centred(self._plane.mask, self.shape)
+        return uncentred(tapered(kspace, mask, self.shape, 0.6))
+
     def _kernels_at(self, offsets: Sequence[float]) -> Kernels:
         radius = (12 if self._coarse else 14) / 256
         return Kernels([offset / self.pixel for offset in offsets], self.shape, radius)
@@ -155,6 +163,11 @@ class Alternation:
     def _local_energy(kspace: ComplexArray, blur: float) -> Array:
         energy = power(backward(kspace))
         return np.asarray(scipy.ndimage.gaussian_filter(energy, blur, mode="wrap", truncate=2.5))
+
+
+def _ghostable(support: BoolArray) -> BoolArray:
+    # Other columns hold no ghosts, and the readout's filter may give them less noise.
+    return np.asarray(~support & support.any(axis=0))
 
 
 def _flicker(kspace: ComplexArray) -> float:

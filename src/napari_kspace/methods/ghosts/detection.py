@@ -20,6 +20,8 @@ def detect(plane: Plane, tick: Tick) -> str | None:
     half = len(plane.mask) / 2
     is_nyquist = all(abs(abs(offset) - half) <= 1 for offset in model.offsets)
     axis = "the phase axis" + (", as EPI's N/2 ghost does without motion" if is_nyquist else "")
+    if model.is_inside:
+        return f"The object's edges repeat within it, at {offsets} pixels along {axis}."
     return (
         f"The object repeats at {offsets} pixels along {axis}. Its ghosts explain "
         f"{100 * min(model.explained, 1):.0f} % of what the background holds above the noise."

@@ -10,6 +10,7 @@ from napari_kspace.methods.ghosts.synthesis import ghosts_of
 from napari_kspace.simulation.ghosts import ghost_response
 
 _WORST_G = 95.0
+_INSIDE_G = 105.0  # ghosts that lie over the object leave the background as it is
 _INEXACT = (
     "These ghosts only partly follow the model, as those of breathing do. The background is "
     "cleaner, but the object may be no nearer the truth."
@@ -31,7 +32,7 @@ def _correct(plane: Plane, options: ModelOptions, tick: Tick) -> CorrectedPlane:
     response = ghost_response(model.offsets, model.dtfs, plane.mask.shape)
     ghosts = ghosts_of(plane, response, model.support, lambda done: tick(0.9 + 0.1 * done))
     extras = {"dtfs": model.dtfs}
-    worst_g = _WORST_G if offsets is None else 100
+    worst_g = _INSIDE_G if model.is_inside else _WORST_G if offsets is None else 100
     answer = subtracted(
         plane, options, ghosts, model.support, model.offsets, extras, worst_g=worst_g
     )

@@ -21,6 +21,7 @@ from napari_kspace.simulation.ghosts import shift_ramp
 _LEVELS = (0.25, 0.15, 0.1, 0.08, 0.08, 0.08)
 _SEARCHES = 2
 _LEAST_EXPLAINED = 0.55
+_BACKGROUND_SLACK = 1.05
 _STRONGEST = 1.3
 _SMEAR = 1 / 8  # of the field of view: nearer than this, motion within the slice is a smear
 
@@ -34,9 +35,13 @@ class GhostModel:
     dtfs: ComplexArray
     """(ghost, phase, read), centred."""
     explained: float = 1.0
-    """The share of the background's energy above the noise that the ghosts account for."""
+    """The share of the background's energy above the noise that the ghosts account for.
+
+    For ghosts that never reach the background, the share of their evidence.
+    """
     is_exact: bool = True
     """False for motion within the slice, which the model imitates in the background only."""
+    is_inside: bool = False
     strength: float = 0.0
     """The strongest ghost's edges over the object's."""
 
@@ -92,9 +97,12 @@ def complete(
         support = automatic_support(image) | inflate(bright_region(image, 0.3), INFLATION)
     strength = _strength(dtfs, fit.source())
     dtfs = resize_centred(dtfs, grid).astype(np.complex64)
-    explained = fit.explained(regridded(support, fit.shape))
+    on_grid = regridded(support, fit.shape)
+    explained = _share_gone_inside(fit, on_grid) if first.is_inside else fit.explained(on_grid)
     is_exact = fit.steadies_lines()
-    return GhostModel(support, tuple(found.tolist()), dtfs, explained, is_exact, strength)
+    return GhostModel(
+        support, tuple(found.tolist()), dtfs, explained, is_exact, first.is_inside, strength
+    )
 
 
 def _settle(fit: Alternation, levels: Sequence[float], tick: Tick, done: float) -> None:
@@ -116,6 +124,19 @@ def _add_fainter_ghosts(fit: Alternation) -> bool:
     if new := new[: MOST_GHOSTS - len(known)]:
         fit.move_to([*fit.offsets, *new])
     return bool(new)
+
+
+def _share_gone_inside(fit: Alternation, support: BoolArray) -> float:
+    """Return the share of the evidence that is gone.
+
+    Removing one of the object's own repeats would put its negative into the background.
+    """
+    before, after = fit.background_energies(support)
+    if after > _BACKGROUND_SLACK * before:
+        return 0.0
+    rows = np.round(fit.kernels.offsets).astype(int)
+    first, last = (evidence(kspace)[0][rows].sum() for kspace in (fit.data(), fit.corrected()))
+    return float(1 - last / first)
 
 
 def _strength(dtfs: ComplexArray, source: ComplexArray) -> float:

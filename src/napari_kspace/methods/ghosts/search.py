@@ -5,7 +5,7 @@ and flat tissue decide. That also tells a ghost from the object's own repeats, w
 would land on empty background.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ _BANDS = (12, 24, 48, 96)
 _FLOOR = 0.01  # of a band's mean energy
 _EMPTY = 1e-12
 _PROMINENCE = 4.0
+_TOWERING = 4.5
+_PLAIN = 2.5
 _FAINTEST = 0.03
 
 
@@ -41,6 +43,11 @@ def nearest_offset(lines: int) -> float:
 def _significant_score(lines: int) -> float:
     """Return the score that anatomy seldom reaches by chance. It grows with the image's detail."""
     return float(np.clip(40 * lines / 256, 18, 40))
+
+
+def are_plain(found: Sequence[Candidate], lines: int) -> bool:
+    """Whether the clearest is beyond even the repeats of a grid phantom."""
+    return found[0].score > _PLAIN * _significant_score(lines)
 
 
 def evidence(
@@ -70,8 +77,12 @@ def candidates(score: Array, strength: Array) -> list[Candidate]:
     # Far ghosts wrap toward each other, and two blurred ones then look like a plateau.
     plateau = np.where(np.abs(offsets) > lines / 4, np.minimum(near, 0.75 * wide), near)
     peaks = score == scipy.ndimage.maximum_filter1d(score, 2 * (2 * apart // 3) + 1, mode="wrap")
-    peaks &= (score > _PROMINENCE * plateau) & (strength > _FAINTEST) & (np.abs(offsets) >= apart)
-    best, enough = score[peaks].max(initial=0), _significant_score(lines)
+    enough = _significant_score(lines)
+    # Strong, broad ghosts raise their own surroundings.
+    towers = score > _TOWERING * max(np.median(score), enough)
+    peaks &= towers | (score > _PROMINENCE * plateau)
+    peaks &= (strength > _FAINTEST) & (np.abs(offsets) >= apart)
+    best = score[peaks].max(initial=0)
     # Ghosts come in pairs, and chance should not part two that are about as plain.
     peaks &= (best > enough) & (score > min(enough, 0.7 * best))
     found = [Candidate(float(offsets[at]), float(score[at])) for at in np.flatnonzero(peaks)]

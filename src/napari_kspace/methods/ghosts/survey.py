@@ -11,7 +11,7 @@ from napari_kspace.core.fourier import root_sum_of_squares, to_image, to_kspace
 from napari_kspace.core.method import Plane, Tick
 from napari_kspace.methods.ghosts.alternation import Alternation
 from napari_kspace.methods.ghosts.grids import acquired_shape, main_coils, regridded, tapered
-from napari_kspace.methods.ghosts.search import candidates, evidence
+from napari_kspace.methods.ghosts.search import are_plain, candidates, evidence
 
 MOST_GHOSTS = 8
 _FEWEST_SAMPLES = 24
@@ -26,6 +26,8 @@ class Survey:
 
     offsets: Sequence[float] = ()
     fit: Alternation | None = None
+    is_inside: bool = False
+    """Whether the ghosts lie over the object only, where the background cannot confirm them."""
 
 
 def survey(
@@ -55,7 +57,8 @@ def survey(
     confirmed = (ghost for ghost in found if clear and ghost.score >= min(*clear, 0.7 * clear[0]))
     kept = sorted(ghost.offset * pixel for ghost in confirmed)
     if not kept:
-        return Survey()
+        is_plain = are_plain(found, shape[0])
+        return Survey(sorted(fit.offsets), fit, is_inside=True) if is_plain else Survey()
     if len(kept) < len(found):
         fit = _coarse_fit(plane, kept, support, tick)
     return Survey(kept, fit)
