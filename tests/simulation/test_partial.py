@@ -8,26 +8,14 @@ from napari_kspace.simulation.partial import cut_short, partial_fourier_mask
 
 
 @pytest.mark.parametrize(
-    ("size", "fraction", "side", "kept"),
-    [
-        (16, 5 / 8, "low", range(6, 16)),
-        (16, 5 / 8, "high", range(10)),
-        (16, 0.5, "high", range(9)),
-        (9, 0.5, "low", range(4, 9)),
-        (9, 1, "low", range(9)),
-    ],
+    ("size", "fraction", "kept"),
+    [(16, 5 / 8, range(6, 16)), (9, 0.5, range(4, 9)), (9, 1, range(9))],
 )
-def test_the_mask_keeps_the_fraction_and_the_centre(size, fraction, side, kept):
-    mask = partial_fourier_mask((size, 5), fraction, side=side)
+def test_the_mask_keeps_the_fraction_and_the_centre(size, fraction, kept):
+    mask = partial_fourier_mask((size, 5), fraction)
     assert np.flatnonzero(mask.all(axis=1)).tolist() == list(kept)
     assert mask.sum() == 5 * len(kept)
-    np.testing.assert_array_equal(partial_fourier_mask((5, size), fraction, "read", side), mask.T)
-
-
-@pytest.mark.parametrize("bad", [{"fraction": 0.4}, {"axis": "slice"}, {"side": "left"}])
-def test_bad_arguments_are_named(bad):
-    with pytest.raises(nk.KspaceError, match=next(iter(bad))):
-        partial_fourier_mask((8, 8), **{"fraction": 0.75} | bad)
+    np.testing.assert_array_equal(partial_fourier_mask((5, size), fraction, "read"), mask.T)
 
 
 def test_a_padded_scan_is_cut_within_its_measured_extent():

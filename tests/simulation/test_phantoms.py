@@ -64,3 +64,9 @@ def test_noise_has_its_deviation_and_follows_the_seed():
     assert np.std(first - clean) == pytest.approx(0.2, rel=0.03)
     np.testing.assert_array_equal(first, again)
     assert np.std(first - other) > 0.2
+
+
+@pytest.mark.parametrize("rng", [-1, "a", 0.5])
+def test_a_bad_seed_is_named(rng):
+    with pytest.raises(nk.KspaceError, match="rng must be"):
+        nk.phantom(size=8, noise=1, rng=rng)

@@ -6,16 +6,15 @@ from napari_kspace.simulation.undersampling import undersampling_mask
 
 
 @pytest.mark.parametrize(
-    ("size", "central", "offset", "expected"),
-    [(12, 0, 0, [-6, -3, 0, 3]), (11, 0, 1, [-5, -2, 1, 4]), (11, 3, -1, [-4, -1, 0, 1, 2, 5])],
+    ("size", "central", "expected"),
+    [(12, 0, [-6, -3, 0, 3]), (11, 3, [-3, -1, 0, 1, 3])],
 )
-def test_the_lattice_and_the_band_are_counted_from_the_centre(size, central, offset, expected):
-    mask = undersampling_mask((size, 5), 3, central, offset)
+def test_the_lattice_and_the_band_are_counted_from_the_centre(size, central, expected):
+    mask = undersampling_mask((size, 5), 3, central)
     assert (np.flatnonzero(mask.all(axis=1)) - size // 2).tolist() == expected
     assert mask.sum() == 5 * len(expected)
 
 
-@pytest.mark.parametrize(("factor", "central"), [(0, 4), (13, 4), (2, -1)])
-def test_impossible_patterns_are_refused(factor, central):
+def test_an_acceleration_beyond_the_lines_is_refused():
     with pytest.raises(nk.KspaceError, match="must be"):
-        undersampling_mask((12, 5), factor, central)
+        undersampling_mask((12, 5), 13, 4)

@@ -1,6 +1,5 @@
 """Simulated scans of known objects."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,11 +10,11 @@ import numpy as np
 from napari_kspace.core.arrays import Array
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.fourier import resize_centred
-from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.options import OptionValue, build, option
 from napari_kspace.core.scan import Scan
 from napari_kspace.simulation import ellipses, vessels
 from napari_kspace.simulation.coils import Spectrum, receive, receive_at
+from napari_kspace.simulation.scanner import as_phantom, complex_noise
 
 _SPECTRA: dict[str, Spectrum] = {
     "shepp-logan": partial(ellipses.spectrum, ellipses.SHEPP_LOGAN),
@@ -24,7 +23,6 @@ _SPECTRA: dict[str, Spectrum] = {
     "veins": vessels.veins_spectrum,
     "vessels": vessels.vessels_spectrum,
 }
-_FIELD_OF_VIEW_MM = 240.0
 _THICKNESS_MM = 5.0
 
 
@@ -85,20 +83,13 @@ def phantom(
     spectrum = _SPECTRA[chosen.name]
     block = size * receive(spectrum, (side, side), chosen.coils, chosen.phase)
     if chosen.noise:
-        real, imaginary = np.random.default_rng(rng).standard_normal((2, *block.shape))
-        block += chosen.noise / math.sqrt(2) * (real + 1j * imaginary)
+        block += complex_noise(block.shape, chosen.noise, rng)
     scan = Scan.from_array(
         resize_centred(block, (size, size)),
         "coil,phase,read",
         mask=resize_centred(np.ones((side, side), bool), (size, size)),
     )
-    pixel = _FIELD_OF_VIEW_MM / size
-    return replace(
-        scan,
-        geometry=Geometry(voxel_size=(_THICKNESS_MM, pixel, pixel)),
-        notes=(f"Simulated: the {chosen.name} phantom.",),
-        phantom=vars(chosen),
-    )
+    return replace(as_phantom(scan, chosen.name, _THICKNESS_MM), phantom=vars(chosen))
 
 
 def phantom_at(options: Mapping[str, OptionValue], down: Array, across: Array) -> Array:

@@ -7,12 +7,10 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.fourier import frequencies
 
 
-def undersampling_mask(
-    shape: Shape, factor: int, calibration_lines: int = 24, offset: int = 0
-) -> BoolArray:
+def undersampling_mask(shape: Shape, factor: int, calibration_lines: int = 24) -> BoolArray:
     """Return a (phase, read) mask of every `factor`-th line and a central band of lines.
 
-    The lattice passes through the line that lies `offset` lines above the centre.
+    The lattice passes through the centre line.
 
     Examples
     --------
@@ -22,10 +20,8 @@ def undersampling_mask(
     rows, columns = shape[-2:]
     if not 1 <= factor <= rows:
         raise KspaceError(f"The acceleration must be from 1 to the {rows} lines, not {factor}.")
-    if calibration_lines < 0:
-        raise KspaceError(f"calibration_lines must be 0 or more, not {calibration_lines}.")
     lines = frequencies(rows)
     first = -(calibration_lines // 2)
     central = (lines >= first) & (lines < first + calibration_lines)
-    kept = central | ((lines - offset) % factor == 0)
+    kept = central | (lines % factor == 0)
     return np.repeat(kept[:, np.newaxis], columns, axis=1)

@@ -5,9 +5,7 @@ a Bessel function. The field of view runs from -1 to 1, with x to the right and 
 """
 
 import cmath
-import math
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_kspace.core.arrays import Array
-from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.scan import Scan
 from napari_kspace.simulation import ellipses
 from napari_kspace.simulation.coils import Spectrum, receive
 from napari_kspace.simulation.ellipses import Ellipse
+from napari_kspace.simulation.scanner import as_phantom, complex_noise
 
-_FIELD_OF_VIEW_MM = 240.0
 _THICKNESS_MM = 2.0
 
 
@@ -118,12 +115,7 @@ def _scan(
     name: str, spectra: Iterable[Spectrum], size: int, coils: int, phase: float, noise: float
 ) -> Scan:
     kspace = size * np.stack([receive(each, (size, size), coils, phase) for each in spectra])
-    real, imaginary = np.random.default_rng(0).standard_normal((2, *kspace.shape))
-    kspace += noise / math.sqrt(2) * (real + 1j * imaginary)
+    kspace += complex_noise(kspace.shape, noise, 0)
     values, axes = (kspace, "slice,") if len(kspace) > 1 else (kspace[0], "")
-    pixel = _FIELD_OF_VIEW_MM / size
-    return replace(
-        Scan.from_array(values, axes + "coil,phase,read", mask=True),
-        geometry=Geometry(voxel_size=(_THICKNESS_MM, pixel, pixel)),
-        notes=(f"Simulated: the {name} phantom.",),
-    )
+    scan = Scan.from_array(values, axes + "coil,phase,read", mask=True)
+    return as_phantom(scan, name, _THICKNESS_MM)

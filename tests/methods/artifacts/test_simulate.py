@@ -136,3 +136,12 @@ def test_a_magnitude_image_becomes_complex_data_that_can_be_refocused():
 def test_options_that_make_no_sense_are_refused(options, message):
     with pytest.raises(nk.KspaceError, match=message):
         nk.simulate(nk.phantom(size=32), **options)
+
+
+def test_an_option_that_removes_nothing_says_so():
+    short = nk.simulate(nk.phantom(size=24), partial_fourier=0.7)
+    assert short.report["notes"] == []
+    for options in ({"acceleration": 3}, {"partial_fourier": 0.8}):
+        for noise in (0, 0.1):
+            (note,) = nk.simulate(short.scan, noise=noise, **options).report["notes"]
+            assert note.startswith(*options)

@@ -136,3 +136,12 @@ def test_a_prepared_operator_refuses_what_it_was_not_made_for():
         with pytest.raises(nk.KspaceError, match=message):
             nk.prepare_sense(source, **options)
     np.testing.assert_array_equal(nk.prepare_sense(stack, "grf", index=1)(scan), unfold(scan))
+
+
+def test_a_prepared_operator_refuses_magnitudes_and_frames_of_two_sizes():
+    scan = nk.simulate(nk.phantom(size=32, coils=2), acceleration=2, calibration_lines=12).scan
+    unfold = nk.prepare_sense(scan, "plain")
+    with pytest.raises(nk.KspaceError, match="not float32"):
+        unfold(np.abs(scan.kspace))
+    with pytest.raises(nk.KspaceError, match="differ in size"):
+        unfold([scan.kspace, scan.kspace[:, 1:]])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_kspace.core.arrays import Array, ComplexArray
+from napari_kspace.core.coils.whitening import mix
 
 
 def compression(calibration: ComplexArray, count: int) -> Array:
@@ -10,3 +11,9 @@ def compression(calibration: ComplexArray, count: int) -> Array:
     samples = calibration.reshape(len(calibration), -1).astype(np.complex128)
     axes = np.linalg.eigh(samples @ samples.conj().T)[1]
     return np.asarray(axes[:, ::-1][:, :count].conj().T)
+
+
+def virtual_coils(white: Array, signal: Array, count: int) -> tuple[Array, Array]:
+    """Return the matrix that whitens and then compresses, and the one that leads back."""
+    strongest = compression(mix(white, signal), count)
+    return strongest @ white, np.linalg.inv(white) @ strongest.conj().T

@@ -15,13 +15,14 @@ from napari_kspace.methods.artifacts.options import ArtifactOptions
 from napari_kspace.methods.artifacts.sampling import reduced_mask
 from napari_kspace.simulation.ghosts import add_ghosts, modulate, transfer_function
 from napari_kspace.simulation.motion import course, full_trace, line_times
+from napari_kspace.simulation.scanner import complex_noise
 
 # Yang (1998) puts ghosts 80 pixels to either side, on a grid of 256.
 _GHOST_PLACE = 80 / 256
 
 
 def corrupt(plane: Plane, options: ArtifactOptions, tick: Tick) -> CorrectedPlane:
-    mask = reduced_mask(plane.mask, options)
+    mask, notes = reduced_mask(plane.mask, options)
     if not mask.any():
         raise KspaceError("These options leave no measured sample. Keep more of k-space.")
     trace, expansion = _motion(replace(plane, mask=mask), options)
@@ -39,8 +40,9 @@ def corrupt(plane: Plane, options: ArtifactOptions, tick: Tick) -> CorrectedPlan
         kspace = kspace + _noise(plane, options)
     extras = {"trace": trace, "expansion": expansion}
     if np.array_equal(mask, plane.mask) and np.array_equal(kspace, plane.kspace):
-        return CorrectedPlane.unchanged(plane, "No artifact is switched on.", extras=extras)
-    return CorrectedPlane(kspace * mask, mask, extras=extras, chosen=chosen)
+        reason = " ".join(notes) or "No artifact is switched on."
+        return CorrectedPlane.unchanged(plane, reason, extras=extras)
+    return CorrectedPlane(kspace * mask, mask, extras=extras, chosen=chosen, notes=notes)
 
 
 def _motion(plane: Plane, options: ArtifactOptions) -> tuple[Array, Array]:
@@ -56,9 +58,8 @@ def _motion(plane: Plane, options: ArtifactOptions) -> tuple[Array, Array]:
 def _noise(plane: Plane, options: ArtifactOptions) -> ComplexArray:
     # A stream of its own for each plane, whichever thread takes it.
     seed = np.random.SeedSequence(options.seed, spawn_key=(1, *plane.index))
-    real, imaginary = np.random.default_rng(seed).standard_normal((2, *plane.kspace.shape))
-    deviation = options.noise / math.sqrt(2 * len(plane.kspace))
-    return np.asarray(deviation * (real + 1j * imaginary), np.complex64)
+    deviation = options.noise / math.sqrt(len(plane.kspace))
+    return complex_noise(plane.kspace.shape, deviation, seed).astype(np.complex64)
 
 
 def _described(scan: Scan, options: ArtifactOptions) -> Scan:

@@ -11,8 +11,8 @@ from napari_kspace.simulation.partial import partial_fourier_mask
 from napari_kspace.simulation.undersampling import undersampling_mask
 
 
-def reduced_mask(mask: BoolArray, options: ArtifactOptions) -> BoolArray:
-    """Truncate, then drop a side and lines of what is left."""
+def reduced_mask(mask: BoolArray, options: ArtifactOptions) -> tuple[BoolArray, tuple[str, ...]]:
+    """Truncate, then drop a side and lines of what is left. Notes name an idle option."""
     extent = SamplingPattern.of(mask).extent
     if side := options.truncation:
         if side >= max(extent):
@@ -23,4 +23,12 @@ def reduced_mask(mask: BoolArray, options: ArtifactOptions) -> BoolArray:
     block = (min(extent[0], side or extent[0]), mask.shape[1])
     one_sided = resize_centred(partial_fourier_mask(block, options.partial_fourier), mask.shape)
     lattice = undersampling_mask(mask.shape, options.acceleration, options.calibration_lines)
-    return np.asarray(mask & one_sided & lattice)
+    notes = []
+    if options.partial_fourier < 1 and one_sided[mask].all():
+        notes.append("partial_fourier drops no measured line. Lower it.")
+    if options.acceleration > 1 and lattice[mask].all():
+        notes.append(
+            f"acceleration skips no measured line, with {options.calibration_lines} central lines "
+            "kept. Keep fewer, or start from a fully sampled scan."
+        )
+    return np.asarray(mask & one_sided & lattice), tuple(notes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_kspace.core.arrays import Array
-from napari_kspace.core.coils.compression import compression
+from napari_kspace.core.coils.compression import virtual_coils
 from napari_kspace.core.coils.whitening import mix, whitening
 from napari_kspace.core.fourier import to_image, to_kspace
 from napari_kspace.core.method import Tick
@@ -35,16 +35,10 @@ class AdaptiveOptions:
     )
 
 
-def _coil_mixing(plane: PartialPlane, count: int) -> tuple[Array, Array]:
-    """Return the matrices to virtual coils with white noise, and back."""
-    known = plane.noise_covariance
-    white = np.eye(len(plane.kspace)) if known is None else whitening(known)
-    strongest = compression(mix(white, plane.kspace), count)
-    return strongest @ white, np.linalg.inv(white) @ strongest.conj().T
-
-
 def _fill(given: PartialPlane, options: AdaptiveOptions, tick: Tick) -> Filling:
-    forward, back = _coil_mixing(given, options.virtual_coils)
+    known = given.noise_covariance
+    white = np.eye(len(given.kspace)) if known is None else whitening(known)
+    forward, back = virtual_coils(white, given.kspace, options.virtual_coils)
     virtual = mix(forward, given.kspace)
     plane, peak = centred_on_peak(replace(given, kspace=virtual))
     total_noise = noise_level(virtual, ~given.missing) ** 2

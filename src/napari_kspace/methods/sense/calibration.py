@@ -31,12 +31,10 @@ def prepare(scan: Scan, options: _Options, tick: Tick) -> tuple[Scan, _Options]:
         scan = replace(scan, calibration=borrowed)
     is_shared = scan.calibration is not None or options.calibration is not None
     if is_shared and scan.noise_covariance is None and frame_shape(scan) != stack_shape(scan):
-        first = next((at for at in np.ndindex(stack_shape(scan)) if plane_mask(scan, at).any()), 0)
-        if isinstance(first, tuple):
-            kspace = scan.kspace[first]
-            scan = replace(
-                scan, noise_covariance=estimated_covariance(kspace, plane_mask(scan, first))
-            )
+        indices = np.ndindex(stack_shape(scan))
+        if (first := next((at for at in indices if plane_mask(scan, at).any()), None)) is not None:
+            noise = estimated_covariance(scan.kspace[first], plane_mask(scan, first))
+            scan = replace(scan, noise_covariance=noise)
     return scan, options
 
 

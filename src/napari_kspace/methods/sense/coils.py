@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from napari_kspace.core.arrays import Array, BoolArray, ComplexArray, Shape
-from napari_kspace.core.coils.compression import compression
+from napari_kspace.core.coils.compression import virtual_coils
 from napari_kspace.core.coils.espirit import Eigenmaps, espirit
 from napari_kspace.core.coils.grids import interpolate, nearest
 from napari_kspace.core.coils.ratio import low_resolution, unit_length
@@ -93,7 +93,7 @@ def coil_model(
 
     def make() -> CoilModel:
         given = None if maps is None else unit_length(maps / np.abs(maps).max())
-        reduce, expand = _virtual_coils(noise, given if block is None else block, count)
+        reduce, expand = _coil_mixing(noise, given if block is None else block, count)
         virtual = None if block is None else mix(reduce, block)
         source: Eigenmaps | ComplexArray
         if given is not None:
@@ -118,12 +118,11 @@ def outline(block: ComplexArray) -> BoolArray:
     )
 
 
-def _virtual_coils(noise: Array, signal: Array | None, count: int) -> tuple[Array, Array]:
+def _coil_mixing(noise: Array, signal: Array | None, count: int) -> tuple[Array, Array]:
     white = whitening(noise)
     if signal is None or count == len(noise):
         return white, np.linalg.inv(white)
-    strongest = compression(mix(white, signal), count)
-    return strongest @ white, np.linalg.inv(white) @ strongest.conj().T
+    return virtual_coils(white, signal, count)
 
 
 def _smooth_images(block: ComplexArray, shape: Shape) -> ComplexArray:

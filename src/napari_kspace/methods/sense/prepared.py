@@ -48,8 +48,11 @@ class PreparedSense:
 
         Only the lattice's lines are read. The phase is relative to that of `maps`.
         """
-        kspace = frames.kspace if isinstance(frames, Scan) else np.asarray(frames)
-        if kspace.shape[-3:] != self._shape or kspace.dtype.kind not in "fc":
+        try:
+            kspace = frames.kspace if isinstance(frames, Scan) else np.asarray(frames)
+        except ValueError as error:
+            raise KspaceError("The frames differ in size. Give them as one array.") from error
+        if kspace.shape[-3:] != self._shape or kspace.dtype.kind != "c":
             raise KspaceError(
                 f"This operator takes complex k-space of {shape_text(self._shape)} (coil, phase, "
                 f"read), not {kspace.dtype.name} of {shape_text(kspace.shape) or 'one value'}."
