@@ -70,6 +70,16 @@ class Canvas:
             **self._settings(role, flat=not per_plane),
         )
 
+    def start_drawing(self, layer: Shapes, mode: str) -> None:
+        layer.visible = True
+        self.viewer.layers.selection.active = layer
+        layer.mode = mode
+
+    def check_unchanged(self, shape: Shape) -> None:
+        """Refuse to draw a result on a source that is gone, or that is no longer of this shape."""
+        if self.source not in self.viewer.layers or self.source.data.shape != shape:
+            raise KspaceError(f"{self.source.name} changed during the run. Run it again.")
+
     def labels(self, role: str, values: Array | None = None) -> Labels:
         """Return the role's Labels layer, showing `values` if they are given."""
         layer = self.find(role)

@@ -56,26 +56,31 @@ def scan_layer(scan: Scan, name: str | None = None) -> LayerData:
     return image, settings, "image"
 
 
-def result_layer(result: Result, source: Image, preview_of: Shape | None = None) -> LayerData:
-    """Describe a layer that lies exactly over its source, or over one plane of it."""
-    image = displayed(result.scan)
-    name = f"{source.name} · {result.report['method']}"
-    metadata: dict[str, object] = {
-        SCAN_KEY: result.scan,
-        RESULT_KEY: result,
-        REPORT_KEY: result.report,
-    }
-    if preview_of is not None:
-        name, metadata = f"{name} preview", {DISPLAY_ONLY_KEY: True}
+def layer_over(scan: Scan, source: Image, name: str, index: Shape | None = None) -> LayerData:
+    """Describe a layer that looks like its source and lies exactly over it, or over one plane."""
+    image = displayed(scan)
     settings = {
         "name": name,
-        "metadata": metadata,
+        "metadata": {SCAN_KEY: scan},
         "contrast_limits": tuple(source.contrast_limits),
         "colormap": source.colormap,
         "gamma": source.gamma,
-        **placement(source, image.shape[-2:], preview_of),
+        **placement(source, image.shape[-2:], index),
     }
     return image, settings, "image"
+
+
+def result_layer(
+    result: Result, source: Image, preview_of: Shape | None = None, *, label: str = ""
+) -> LayerData:
+    """Describe the layer of a result, labelled with its method by default."""
+    name = f"{source.name} · {label or result.report['method']}"
+    image, settings, kind = layer_over(result.scan, source, name, preview_of)
+    if preview_of is None:
+        settings["metadata"] |= {RESULT_KEY: result, REPORT_KEY: result.report}
+    else:
+        settings |= {"name": f"{name} preview", "metadata": {DISPLAY_ONLY_KEY: True}}
+    return image, settings, kind
 
 
 def view_values(scan: Scan, view: View) -> Stack:

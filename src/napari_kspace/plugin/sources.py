@@ -11,6 +11,8 @@ from napari_kspace.core.arrays import Shape
 from napari_kspace.core.axes import PLANE_AXES, stack_names
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.lazy import LazyStack
+from napari_kspace.core.method import Plane
+from napari_kspace.core.runner import scaled_plane
 from napari_kspace.core.scan import Scan, single_plane
 from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY, SCAN_KEY, displayed
 
@@ -36,6 +38,13 @@ def shows(pixels: Any, scan: Scan) -> bool:
     return image.shape == pixels.shape and np.array_equal(image, pixels)
 
 
+def check_plain(layer: Image) -> None:
+    if layer.rgb:
+        raise KspaceError(f"{layer.name} is a colour picture. Split it into channels first.")
+    if layer.multiscale:
+        raise KspaceError(f"{layer.name} is multiscale. Open one of its levels as a layer.")
+
+
 def scan_loader(layer: Image, read_first: bool, index: Shape | None = None) -> Callable[[], Scan]:
     """Return a function that gives the layer's scan, or one plane of it, on any thread.
 
@@ -43,10 +52,7 @@ def scan_loader(layer: Image, read_first: bool, index: Shape | None = None) -> C
     """
     if (scan := attached_scan(layer)) is not None:
         return lambda: scan if index is None else single_plane(scan, index)
-    if layer.rgb:
-        raise KspaceError(f"{layer.name} is a colour picture. Split it into channels first.")
-    if layer.multiscale:
-        raise KspaceError(f"{layer.name} is multiscale. Open one of its levels as a layer.")
+    check_plain(layer)
     data = layer.data
     axes = (*stack_names(layer.ndim - 2), *(PLANE_AXES[::-1] if read_first else PLANE_AXES))
     part = tuple(slice(position, position + 1) for position in index or ())
@@ -54,6 +60,18 @@ def scan_loader(layer: Image, read_first: bool, index: Shape | None = None) -> C
     def load() -> Scan:
         scan = Scan.from_array(np.asarray(data[part]), axes, domain="image")
         return replace(scan, notes=("Taken from the pixels of an Image layer.", *scan.notes))
+
+    return load
+
+
+def plane_loader(layer: Image, read_first: bool, index: Shape) -> Callable[[], Plane]:
+    """Return a function that gives one plane as methods get it, on any thread."""
+    load_scan = scan_loader(layer, read_first, index)
+
+    def load() -> Plane:
+        if (plane := scaled_plane(load_scan(), (0,) * len(index))) is None:
+            raise KspaceError("This slice is all zeros, so it holds no signal. Choose another.")
+        return plane
 
     return load
 

@@ -55,3 +55,10 @@ def test_the_views_show_kspace_phase_mask_and_coils(model, qtbot):
     np.testing.assert_allclose(phase, 0.7, atol=1e-3)
     np.testing.assert_array_equal(mask, kspace[0] != 0)
     assert nrmse(coils, np.abs(ifft(kspace))) < 1e-5
+
+
+def test_a_setting_that_is_no_number_is_named(model, qtbot, tmp_path):
+    model.open(files.write_twix(tmp_path / "a.dat", files.twix_lines()), plugin="napari-kspace")
+    widget = InspectWidget(model)
+    gui.enter(widget, "measurement", "last")
+    assert "measurement must be a whole number" in gui.run(qtbot, widget, "Read again")

@@ -141,3 +141,14 @@ def test_closing_the_dock_during_a_run_leaves_a_working_viewer(viewer, qtbot, na
     viewer.add_image(head())
     again = gui.dock(viewer, name)
     assert gui.control(again, "layer").currentText() == viewer.layers[-1].name
+
+
+@pytest.mark.parametrize("edit", [crop, project])
+def test_an_edited_layer_keeps_the_phase_axis_of_its_scan(model, edit):
+    scan = nk.Scan.from_array(flawed_stack().kspace, "slice,coil,read,phase")
+    source, widget = gui.add_scan(model, scan), make(model, "Ringing")
+    edit(model, source)
+    assert widget.canvas().read_first
+    assert gui.control(widget, "phase_axis").isVisibleTo(widget)
+    gui.enter(widget, "phase_axis", "vertical (rows)")
+    assert not widget.canvas().read_first

@@ -64,3 +64,14 @@ def test_an_empty_viewer_and_a_magnitude_image_are_explained(model, qtbot, actio
 def test_a_partial_scan_is_not_cut_again(model, qtbot):
     gui.add_scan(model, scan_of(cut(FULL, -8)))
     assert "already lacks a side" in gui.run(qtbot, PartialFourierWidget(model), "Cut")
+
+
+def test_an_empty_slice_gets_no_error_figure(model, qtbot):
+    kspace = FULL * np.reshape([1, 0, 1], (3, 1, 1, 1))
+    gui.add_scan(model, nk.Scan.from_array(kspace, "slice,coil,phase,read", mask=True))
+    model.dims.set_current_step(0, 1)
+    widget = PartialFourierWidget(model)
+    gui.run(qtbot, widget, "Cut")
+    gui.enter(widget, "method", "homodyne")
+    assert "40 of 64 lines" in gui.run(qtbot, widget)
+    assert "Error" not in gui.outcome(widget)

@@ -60,7 +60,7 @@ def test_brush_edits_of_the_support_are_used(model, qtbot):
     gui.add_scan(model, scan_of(MOVED))
     widget = RigidWidget(model)
     gui.enter(widget, "method", "projections")
-    gui.press(widget, "Outline object")
+    gui.run(qtbot, widget, "Outline object")
     labels = model.layers["scan · support"]
     labels.paint((2, 2), 1)
     gui.run(qtbot, widget)
@@ -78,3 +78,33 @@ def test_the_sample_has_three_jerks():
     ((_, settings, _),) = sample()
     trace = nk.refocus(settings["metadata"]["scan"], virtual_coils=1).extras["trace"]
     assert np.diff(trace, axis=0).any(axis=1).sum() == 3
+
+
+def test_each_slice_gets_its_own_outline(model, qtbot):
+    images = np.zeros((2, 32, 32))
+    images[0, 4:14, 4:14] = images[1, 18:28, 18:28] = 1
+    model.add_image(images, name="two")
+    widget = RigidWidget(model)
+    gui.enter(widget, "method", "projections")
+    gui.run(qtbot, widget, "Outline object")
+    support = model.layers["two · support"].data > 0
+    assert support[images > 0].all()
+    assert not support[images[::-1] > 0].any()
+
+
+def test_a_trace_is_shown_only_for_its_own_slice_and_layer(model, qtbot):
+    gui.add_scan(model, scan_of(np.stack([MOVED, TRUTH])))
+    model.dims.set_current_step(0, 0)
+    widget = RigidWidget(model)
+    plot = widget.findChild(LinePlot)
+    gui.run(qtbot, widget, "Preview slice")
+    gui.press(widget, "Preview slice")
+    assert plot.curves
+    model.dims.set_current_step(0, 1)
+    assert not plot.curves
+    assert not gui.button(widget, "Save trace…").isEnabled()
+
+    gui.press(widget, "Apply to all")
+    gui.add_scan(model, scan_of(TRUTH), "other")
+    assert gui.finish(qtbot, widget).startswith("Added scan")
+    assert not plot.curves

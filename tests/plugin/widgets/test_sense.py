@@ -92,3 +92,18 @@ def test_a_preview_borrows_calibration_from_the_other_frames(model, qtbot):
     widget = SenseWidget(model)
     assert gui.run(qtbot, widget, "Preview slice").startswith("Previewed")
     assert error(model.layers["scan · adaptive preview"].data[0], FULL) < 0.02
+
+
+def test_undersampling_that_skips_nothing_adds_no_layer(model, qtbot):
+    gui.add_scan(model, scan_of(FULL))
+    widget = SenseWidget(model)
+    gui.enter(widget, "central_lines", 60)
+    assert "Keep fewer" in gui.run(qtbot, widget, "Undersample")
+    assert len(model.layers) == 1
+
+
+def test_a_tool_does_not_drop_a_running_correction(model, qtbot):
+    gui.add_scan(model, scan_of(FULL * lines(60, 2)))
+    widget = SenseWidget(model)
+    gui.press(widget, "Apply to all")
+    assert gui.run(qtbot, widget, "Undersample").startswith("Added scan · adaptive")

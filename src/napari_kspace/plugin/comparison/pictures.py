@@ -9,6 +9,7 @@ from napari.layers import Image
 
 from napari_kspace.core.arrays import Array, Shape
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.plugin.sources import check_plain
 
 _ROUNDING = 1e-3
 
@@ -25,10 +26,7 @@ class Picture:
     @classmethod
     def of(cls, layer: Image, world_point: tuple[float, ...]) -> "Picture":
         """Take a layer. Along the viewer's axes that it lacks, it lies at `world_point`."""
-        if layer.rgb:
-            raise KspaceError(f"{layer.name} is a colour picture. Split it into channels first.")
-        if layer.multiscale:
-            raise KspaceError(f"{layer.name} is multiscale. Open one of its levels as a layer.")
+        check_plain(layer)
         origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
         steps = np.array([layer.data_to_world(unit) for unit in np.eye(layer.ndim)]) - origin
         to_world = np.eye(len(world_point) + 1)

@@ -3,14 +3,13 @@
 import threading
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtCore import QTimer
 from qtpy.QtGui import QHideEvent, QShowEvent
-from qtpy.QtWidgets import QFileDialog, QGridLayout, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.runner import Progress
@@ -22,10 +21,10 @@ from napari_kspace.plugin.drawing import Canvas
 from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY, placement
 from napari_kspace.plugin.widgets.compare_choices import CompareChoices
 from napari_kspace.plugin.widgets.controls import button
-from napari_kspace.plugin.widgets.job import JobPanel
+from napari_kspace.plugin.widgets.job import JobPanel, ticker
 from napari_kspace.plugin.widgets.plot import LinePlot
-from napari_kspace.plugin.widgets.regions import start_drawing, ticker
 from napari_kspace.plugin.widgets.roi_table import RoiTable
+from napari_kspace.plugin.widgets.saving import ask_target
 from napari_kspace.plugin.widgets.side_by_side import SideBySide
 
 _DELAY_MS = 80
@@ -184,7 +183,7 @@ class CompareWidget(QWidget):
             self._choices.choose_shapes(layer)
         layers = self._viewer.layers
         layers.move(layers.index(layer), len(layers))
-        start_drawing(canvas, layer, mode)
+        canvas.start_drawing(layer, mode)
 
     def _arrange(self) -> None:
         if not self._beside.isChecked():
@@ -202,10 +201,8 @@ class CompareWidget(QWidget):
 
     def _save_csv(self) -> None:
         shown = self._shown
-        name, _ = QFileDialog.getSaveFileName(self, "Save the table", "compare.csv", "CSV (*.csv)")
-        if name and shown is not None:
-            # The dialog has asked about replacing only the name as it was typed.
-            is_as_typed = name.lower().endswith(".csv")
-            target = Path(name if is_as_typed else f"{name}.csv")
-            write_text(target, as_csv(shown), overwrite=is_as_typed)
+        answer = ask_target(self, "Save the table", "compare.csv", "CSV (*.csv)")
+        if answer and shown is not None:
+            target, overwrite = answer
+            write_text(target, as_csv(shown), overwrite)
             self._jobs.say(f"Saved {target.name}.")

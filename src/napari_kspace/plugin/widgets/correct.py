@@ -2,7 +2,6 @@
 
 import threading
 from functools import partial
-from pathlib import Path
 
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -26,6 +25,7 @@ from napari_kspace.plugin.widgets.checklist import Checklist
 from napari_kspace.plugin.widgets.controls import button
 from napari_kspace.plugin.widgets.docks import open_dock
 from napari_kspace.plugin.widgets.picker import NO_LAYER
+from napari_kspace.plugin.widgets.saving import ask_target
 from napari_kspace.plugin.widgets.source import SourceWidget
 
 _WIDGETS = {
@@ -150,12 +150,10 @@ class CorrectWidget(SourceWidget):
         if scan is None or not scan.history:
             self._jobs.say("Select a corrected layer in the layer list, then press this again.")
             return
-        name, _ = QFileDialog.getSaveFileName(self, "Save the recipe", "recipe.json", _RECIPES)
-        if name:
-            # The dialog has asked about replacing only the name that it returned.
-            is_whole = name.lower().endswith(".json")
-            saved = save_recipe(name if is_whole else f"{name}.json", scan, overwrite=is_whole)
-            self._jobs.say(f"Saved the steps of {layer.name} as {Path(saved).name}.")
+        if answer := ask_target(self, "Save the recipe", "recipe.json", _RECIPES):
+            target, overwrite = answer
+            save_recipe(target, scan, overwrite=overwrite)
+            self._jobs.say(f"Saved the steps of {layer.name} as {target.name}.")
 
     def _tune(self, artifact: str) -> None:
         widget = open_dock(self._viewer, _WIDGETS[artifact], beside=self)

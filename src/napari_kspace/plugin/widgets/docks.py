@@ -15,7 +15,8 @@ def open_dock(viewer: Any, name: str, beside: QWidget | None = None) -> Any:
     while neighbour is not None and not isinstance(neighbour, QDockWidget):
         neighbour = neighbour.parent()
     if neighbour is not None and not neighbour.isFloating() and not dock.isFloating():
-        neighbour.parent().tabifyDockWidget(neighbour, dock)
+        window: Any = neighbour.parent()
+        window.tabifyDockWidget(neighbour, dock)
     dock.show()
     QTimer.singleShot(0, dock.raise_)  # Qt orders the tabs only once its loop runs
     return widget

@@ -1,9 +1,9 @@
 """The frame that every correction widget shares."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -28,6 +28,8 @@ from napari_kspace.plugin.widgets.source import SourceWidget
 
 # Long enough to skip the values that a dragged slider passes.
 _PREVIEW_DELAY_MS = 120
+
+_Outcome = TypeVar("_Outcome")
 
 
 class CorrectionWidget(SourceWidget):
@@ -78,6 +80,24 @@ class CorrectionWidget(SourceWidget):
     def on_result(self, result: Result, canvas: Canvas, plane: Shape | None) -> str:
         """Show more of a result, or of the preview of one plane. Returns text for the outcome."""
         return ""
+
+    def start_tool(
+        self,
+        work: Callable[[Progress, threading.Event], _Outcome],
+        finish: Callable[[_Outcome], str],
+    ) -> None:
+        """Run a tool's job in place of a preview. Any other run is left to finish."""
+        self._end_preview()
+        if not self._jobs.busy:
+            self._jobs.start(work, finish)
+
+    def draw_boxes(self, role: str, hint: str, colour: str = "yellow") -> None:
+        """Let the user drag rectangles, which the preview follows."""
+        canvas = self.canvas()
+        layer = canvas.shapes(role, colour)
+        layer.events.data.connect(self._schedule_preview)
+        canvas.start_drawing(layer, "add_rectangle")
+        self._jobs.say(hint)
 
     def hideEvent(self, event: QHideEvent | None) -> None:  # noqa: N802
         if event is not None and not event.spontaneous():

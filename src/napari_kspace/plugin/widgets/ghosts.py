@@ -21,9 +21,11 @@ from napari_kspace.methods.ghosts.options import check_support, check_unfolded
 from napari_kspace.methods.ghosts.search import nearest_offset
 from napari_kspace.methods.ghosts.windows import place_windows
 from napari_kspace.plugin.drawing import Canvas
+from napari_kspace.plugin.sources import plane_loader
 from napari_kspace.plugin.widgets import regions
 from napari_kspace.plugin.widgets.controls import button
 from napari_kspace.plugin.widgets.frame import CorrectionWidget
+from napari_kspace.plugin.widgets.job import ticker
 
 OFFSET_LINES = "offset lines"
 
@@ -106,15 +108,16 @@ class GhostsWidget(CorrectionWidget):
     def _find(self) -> None:
         canvas = self.canvas()
         index, shape = canvas.shown_plane, canvas.source.data.shape
-        painted, load = regions.painted_support(canvas)[index], regions.plane_loader(canvas, index)
+        load = plane_loader(canvas.source, canvas.read_first, index)
+        painted = regions.painted_support(canvas)[index]
         support = check_support(painted) if painted.any() else None
 
         def work(progress: Progress, cancel: threading.Event) -> GhostModel:
             check_unfolded(plane := load())
-            return fit_model(plane, support, None, regions.ticker(progress, cancel))
+            return fit_model(plane, support, None, ticker(progress, cancel))
 
         def finish(model: GhostModel) -> str:
-            regions.check_unchanged(canvas, shape)
+            canvas.check_unchanged(shape)
             if not model.is_credible:
                 return "No ghosts were found. If you see one, press Measure offset."
             regions.show_plane_regions(canvas, index, model.support, model.offsets)
@@ -126,8 +129,7 @@ class GhostsWidget(CorrectionWidget):
             listed = ", ".join(f"{offset:g}" for offset in model.offsets)
             return f"Found ghosts at {listed} pixels."
 
-        self._end_preview()
-        self._jobs.start(work, finish)
+        self.start_tool(work, finish)
 
     def _start_measuring(self) -> None:
         if not self._form.takes("offsets"):
@@ -135,7 +137,7 @@ class GhostsWidget(CorrectionWidget):
         canvas = self.canvas()
         layer = canvas.shapes(OFFSET_LINES, "cyan")
         layer.events.data.connect(self._on_lines_changed)
-        regions.start_drawing(canvas, layer, "add_line")
+        canvas.start_drawing(layer, "add_line")
         self._jobs.say("Drag from a feature of the object to the same feature of its ghost.")
 
     def _on_lines_changed(self) -> None:

@@ -118,12 +118,15 @@ class InspectWidget(QWidget):
             self._read()
 
     def _read(self) -> None:
-        if (path := self._path) is not None:
+        if (path := self._path) is None:
+            return
+        try:
             overrides = self._form.values()
-            self._jobs.start(
-                lambda *_: _read_with_image(path, overrides),
-                partial(self._show_scan, self._replaced),
-            )
+        except KspaceError as error:
+            self._jobs.fail(str(error))
+            return
+        finish = partial(self._show_scan, self._replaced)
+        self._jobs.start(lambda *_: _read_with_image(path, overrides), finish)
 
     def _show_scan(self, replaced: Image | None, scan: Scan) -> str:
         layers = self._viewer.layers

@@ -9,14 +9,27 @@ from typing import Any, TypeVar
 from qtpy.QtCore import QCoreApplication, QTimer
 from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
 
-from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.errors import CancelledError, KspaceError
+from napari_kspace.core.method import Tick
 from napari_kspace.core.runner import Progress
 from napari_kspace.plugin.widgets.controls import LEAST_WIDTH, WrappedLabel, button
 from napari_kspace.plugin.widgets.signal import Signal
 
 _POLL_MS = 20
+_CANCELLED = "Cancelled. Nothing was changed."
 
 _Outcome = TypeVar("_Outcome")
+
+
+def ticker(progress: Progress, cancel: threading.Event) -> Tick:
+    """Return the tick of a job that does not go through the runner."""
+
+    def tick(done: float) -> None:
+        if cancel.is_set():
+            raise CancelledError(_CANCELLED)
+        progress(done)
+
+    return tick
 
 
 @dataclass
@@ -113,7 +126,7 @@ class JobPanel(QWidget):
     def _on_cancel(self) -> None:
         self.stop()
         self.cancelled.emit()
-        self.say("Cancelled. Nothing was changed.")
+        self.say(_CANCELLED)
 
     def _poll(self) -> None:
         if (job := self._job) is None:

@@ -23,9 +23,10 @@ from napari_kspace.core.options import build, declared, option
 from napari_kspace.core.runner import Progress
 from napari_kspace.methods.ghosts.model import fit_model
 from napari_kspace.plugin.drawing import Canvas, Drawn
-from napari_kspace.plugin.sources import scan_loader
+from napari_kspace.plugin.sources import plane_loader, scan_loader
 from napari_kspace.plugin.widgets import regions
 from napari_kspace.plugin.widgets.controls import OptionForm, button
+from napari_kspace.plugin.widgets.job import ticker
 from napari_kspace.plugin.widgets.picker import NO_LAYER
 from napari_kspace.plugin.widgets.source import SourceWidget
 
@@ -113,7 +114,7 @@ class OutlineWidget(SourceWidget):
 
     def _draw(self, canvas: Canvas, _: OutlineOptions) -> None:
         _show_contours(canvas, canvas.shown_plane, [])
-        regions.start_drawing(canvas, canvas.find(OUTLINE), "add_polygon")
+        canvas.start_drawing(canvas.find(OUTLINE), "add_polygon")
         self._jobs.say("Click around the object, double-click to end, then press Settle snake.")
 
     def _auto(self, canvas: Canvas, options: OutlineOptions) -> None:
@@ -136,10 +137,10 @@ class OutlineWidget(SourceWidget):
 
     def _run(self, canvas: Canvas, outline: Callable[[Plane, Tick], _Settled]) -> None:
         index, shape = canvas.shown_plane, canvas.source.data.shape
-        load = regions.plane_loader(canvas, index)
+        load = plane_loader(canvas.source, canvas.read_first, index)
 
         def finish(settled: _Settled) -> str:
-            regions.check_unchanged(canvas, shape)
+            canvas.check_unchanged(shape)
             regions.show_plane_regions(canvas, index, settled.support, settled.offsets)
             _show_contours(canvas, index, [steps[0] for steps in settled.histories])
             self._frames = [
@@ -149,7 +150,7 @@ class OutlineWidget(SourceWidget):
             self._player.start(_FRAME_MS)
             return f"Outlined {settled.support.sum()} pixels. {_LEGEND}"
 
-        self._jobs.start(lambda *control: outline(load(), regions.ticker(*control)), finish)
+        self._jobs.start(lambda *control: outline(load(), ticker(*control)), finish)
 
     def _carry(self, canvas: Canvas, options: OutlineOptions) -> None:
         shape, before = canvas.source.data.shape, regions.painted_support(canvas)
@@ -161,13 +162,13 @@ class OutlineWidget(SourceWidget):
         load = scan_loader(canvas.source, canvas.read_first)
 
         def work(progress: Progress, cancel: threading.Event) -> BoolArray:
-            kspace, tick = load().kspace, regions.ticker(progress, cancel)
+            kspace, tick = load().kspace, ticker(progress, cancel)
             return carry_over(
                 before, lambda at: _image(kspace[at]), tick, options, options.inflation
             )
 
         def finish(supports: BoolArray) -> str:
-            regions.check_unchanged(canvas, shape)
+            canvas.check_unchanged(shape)
             labels = regions.painted_regions(canvas)
             labels[missing] = label_regions(supports[missing], ())
             regions.show_regions(canvas, labels)

@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QWidget
 from napari_kspace.core.arrays import Array, Shape
 from napari_kspace.core.axes import PLANE_AXES
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.metrics import nrmse
 from napari_kspace.core.options import declared
 from napari_kspace.core.result import Result
 from napari_kspace.core.runner import Progress
@@ -26,7 +27,7 @@ from napari_kspace.methods.partial_fourier import (
 from napari_kspace.methods.partial_fourier.sides import find_cuts
 from napari_kspace.methods.partial_fourier.susceptibility import SusceptibilityOptions
 from napari_kspace.plugin.drawing import Canvas
-from napari_kspace.plugin.layers import add_layer, displayed, extra_layer, placement, scan_layer
+from napari_kspace.plugin.layers import add_layer, displayed, extra_layer, layer_over
 from napari_kspace.plugin.sources import attached_scan, scan_loader
 from napari_kspace.plugin.widgets.controls import OptionForm, button, narrow_combo
 from napari_kspace.plugin.widgets.frame import CorrectionWidget
@@ -83,12 +84,11 @@ class PartialFourierWidget(CorrectionWidget):
         mask = plane_mask(result.source, own)
         found = [f"Found {cut}." for cut in find_cuts(mask)] if mask.any() else []
         if found and scan is not None and scan in self._full_scans:
-            truth = magnitude(self._full_scans[scan][0])[shown].astype(float)
-            after, before = (
-                np.linalg.norm(magnitude(each)[own] - truth) / np.linalg.norm(truth)
-                for each in (result.scan, result.source)
-            )
-            found.append(f"Error on this slice: {after:.2%}, and {before:.2%} with zero filling.")
+            truth = magnitude(self._full_scans[scan][0])[shown]
+            after, before = (nrmse(magnitude(s)[own], truth) for s in (result.scan, result.source))
+            if after is not None:
+                errors = f"{after:.2%}, and {before:.2%} with zero filling"
+                found.append(f"Error on this slice: {errors}.")
         return " ".join(found)
 
     def _add_row(self, *controls: QWidget) -> None:
@@ -97,15 +97,8 @@ class PartialFourierWidget(CorrectionWidget):
             row.addWidget(control)
         self.tools.addLayout(row)
 
-    def _make_way(self) -> bool:
-        """End a preview, and say whether a job can start. Any other run is left to finish."""
-        self._end_preview()
-        return not self._jobs.busy
-
     def _cut(self) -> None:
         canvas = self.canvas()
-        if not self._make_way():
-            return
         load = scan_loader(canvas.source, canvas.read_first)
         name = canvas.source.name
         fraction, axes = self._fraction.currentText(), _AXES[self._axes.currentText()]
@@ -119,21 +112,16 @@ class PartialFourierWidget(CorrectionWidget):
             displayed(cut)  # cached, so that the GUI thread need not transform it
             return full, full_name, cut
 
-        self._jobs.start(work, partial(self._show_cut, canvas.source, fraction))
+        self.start_tool(work, partial(self._show_cut, canvas.source, fraction))
 
     def _show_cut(self, source: Image, fraction: str, made: tuple[Scan, str, Scan]) -> str:
         full, name, cut = made
         self._full_scans[cut] = full, name
-        values, settings, kind = scan_layer(cut, f"{name} · {fraction}")
-        settings |= placement(source, values.shape[-2:])
-        settings["contrast_limits"] = tuple(source.contrast_limits)
-        layer = add_layer(self._viewer, (values, settings, kind))
+        layer = add_layer(self._viewer, layer_over(cut, source, f"{name} · {fraction}"))
         return f"Added {layer.name}. Preview or apply a method, to see its error."
 
     def _weight(self) -> None:
         canvas = self.canvas()
-        if not self._make_way():
-            return
         load = scan_loader(canvas.source, canvas.read_first)
         method = self._form.method
         filling: dict[str, Any] = self._form.values()
@@ -146,7 +134,7 @@ class PartialFourierWidget(CorrectionWidget):
             return scan, susceptibility_weighted(scan, cancel=cancel, **weighting)
 
         name = "SWI" if weighting["slices"] == 1 else f"SWI minimum of {weighting['slices']}"
-        self._jobs.start(work, partial(self._show_weighted, canvas.source, name))
+        self.start_tool(work, partial(self._show_weighted, canvas.source, name))
 
     def _show_weighted(self, source: Image, name: str, made: tuple[Scan, Array]) -> str:
         scan, image = made

@@ -1,7 +1,6 @@
 """The layers that the Outline and Motion ghosts widgets share."""
 
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from napari.layers import Shapes
@@ -17,32 +16,13 @@ from napari_kspace.contours.regions import (
     support_of,
 )
 from napari_kspace.core.arrays import Array, BoolArray, Shape
-from napari_kspace.core.errors import CancelledError, KspaceError
-from napari_kspace.core.method import Plane, Tick
-from napari_kspace.core.runner import Progress, scaled_plane
-from napari_kspace.core.scan import stack_shape
 from napari_kspace.plugin.drawing import Canvas, Drawn
-from napari_kspace.plugin.sources import scan_loader
 
 REGIONS, WINDOWS, GHOST_OUTLINES = "regions", "DTF windows", "ghost outlines"
 
 _COLOURS = {None: "white", 0: "transparent", OBJECT: "lime", GHOST_ONLY: "magenta", OVERLAP: "cyan"}
 _CORNERS = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
 _VERTEX_SPACING = 4.0
-
-
-def plane_loader(canvas: Canvas, index: Shape) -> Callable[[], Plane]:
-    """Return a function that gives one plane as methods get it, on any thread."""
-    load_scan = scan_loader(canvas.source, canvas.read_first, index)
-
-    def load() -> Plane:
-        scan = load_scan()
-        plane = scaled_plane(scan, (0,) * len(stack_shape(scan)))
-        if plane is None:
-            raise KspaceError("This slice is all zeros, so it holds no signal. Choose another.")
-        return plane
-
-    return load
 
 
 def painted_regions(canvas: Canvas) -> Array:
@@ -109,26 +89,3 @@ def drawn_windows(canvas: Canvas) -> Array | None:
         if shape.kind not in ("line", "path")
     ]
     return np.array(windows) if windows else None
-
-
-def start_drawing(canvas: Canvas, layer: Shapes, mode: str) -> None:
-    layer.visible = True
-    canvas.viewer.layers.selection.active = layer
-    layer.mode = mode
-
-
-def check_unchanged(canvas: Canvas, shape: Shape) -> None:
-    """Refuse to draw a result on a source that is gone, or that is no longer of this shape."""
-    if canvas.source not in canvas.viewer.layers or canvas.source.data.shape != shape:
-        raise KspaceError(f"{canvas.source.name} changed during the run. Run it again.")
-
-
-def ticker(progress: Progress, cancel: threading.Event) -> Tick:
-    """Return the tick of a job that does not go through the runner."""
-
-    def tick(done: float) -> None:
-        if cancel.is_set():
-            raise CancelledError("Cancelled. Nothing was changed.")
-        progress(done)
-
-    return tick

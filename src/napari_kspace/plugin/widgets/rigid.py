@@ -1,16 +1,19 @@
 """The Rigid motion widget."""
 
+import threading
 from pathlib import Path
 
 import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout
 
-from napari_kspace.core.arrays import Array, Shape
+from napari_kspace.core.arrays import Array, BoolArray, Shape
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.fourier import frequencies
 from napari_kspace.core.options import declared
 from napari_kspace.core.result import Result
+from napari_kspace.core.runner import Progress
+from napari_kspace.core.scan import magnitude
 from napari_kspace.io.trace import write_trace
 from napari_kspace.methods.rigid import RIGID
 from napari_kspace.methods.rigid.known import KnownOptions
@@ -19,7 +22,9 @@ from napari_kspace.plugin.drawing import Canvas
 from napari_kspace.plugin.sources import scan_loader
 from napari_kspace.plugin.widgets.controls import button
 from napari_kspace.plugin.widgets.frame import CorrectionWidget
+from napari_kspace.plugin.widgets.job import ticker
 from napari_kspace.plugin.widgets.plot import LinePlot
+from napari_kspace.plugin.widgets.saving import ask_target
 
 _ROI, _SUPPORT = "sharpness ROI", "support"
 _CURVES = ("phase", "read", "rotation")
@@ -33,7 +38,7 @@ class RigidWidget(CorrectionWidget):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self._loaded: Array | None = None
-        self._traces: Array | None = None
+        self._traces: dict[Shape, Array] = {}
         self._plot = LinePlot(napari_viewer, "How the object moved, on the slice on show.")
         self._for_option = {
             "roi": button(
@@ -41,7 +46,7 @@ class RigidWidget(CorrectionWidget):
             ),
             "support": button(
                 "Outline object",
-                "Outline the slice on show in a Labels layer, which you can edit with the brush.",
+                "Outline each slice in a Labels layer, which you can edit with the brush.",
                 self.guarded(self._outline),
             ),
             "trace": button(
@@ -73,8 +78,13 @@ class RigidWidget(CorrectionWidget):
         return {"trace": self._loaded}
 
     def on_result(self, result: Result, canvas: Canvas, plane: Shape | None) -> str:
-        traces = result.extras.get("trace") if result.report["changed"] else None
-        self._traces = None if traces is None else np.asarray(traces)
+        self._traces = {}
+        # The user may have moved to another layer during the run.
+        is_current = canvas.source == self._picker.layer
+        if is_current and result.report["changed"] and "trace" in result.extras:
+            traces = np.asarray(result.extras["trace"])
+            for index in np.ndindex(traces.shape[:-2]):
+                self._traces[index if plane is None else plane] = traces[index]
         self._plot_trace()
         return ""
 
@@ -83,16 +93,13 @@ class RigidWidget(CorrectionWidget):
             control.setVisible(self._form.takes(name))
 
     def _forget_traces(self) -> None:
-        self._traces = None
+        self._traces = {}
         self._plot_trace()
 
     def _shown_trace(self) -> Array | None:
-        if self._traces is None or self._picker.layer not in self._viewer.layers:
+        if not self._traces or self._picker.layer not in self._viewer.layers:
             return None
-        # A preview holds one plane, whichever is on show.
-        stack = self._traces.shape[:-2]
-        shown = zip(self.canvas().shown_plane, stack, strict=False)
-        return np.asarray(self._traces[tuple(min(at, size - 1) for at, size in shown)])
+        return self._traces.get(self.canvas().shown_plane)
 
     def _plot_trace(self) -> None:
         trace, curves = self._shown_trace(), {}
@@ -106,19 +113,27 @@ class RigidWidget(CorrectionWidget):
         self._save.setEnabled(trace is not None)
 
     def _draw_roi(self) -> None:
-        layer = self.canvas().shapes(_ROI)
-        layer.events.data.connect(self._schedule_preview)
-        self._viewer.layers.selection.active = layer
-        layer.mode = "add_rectangle"
-        self._jobs.say("Draw around the part that should be sharp, with some background.")
+        self.draw_boxes(_ROI, "Draw around the part that should be sharp, with some background.")
 
     def _outline(self) -> None:
         canvas = self.canvas()
-        scan = scan_loader(canvas.source, canvas.read_first, canvas.shown_plane)()
-        layer = canvas.labels(_SUPPORT, tight_outline(scan.image().reshape(canvas.plane_shape)))
-        layer.events.paint.connect(self._schedule_preview)
-        self._jobs.say("Paint the support so that it covers the still object, and little else.")
-        self._schedule_preview()
+        shape, load = canvas.source.data.shape, scan_loader(canvas.source, canvas.read_first)
+
+        def work(progress: Progress, cancel: threading.Event) -> BoolArray:
+            images, tick = magnitude(load()), ticker(progress, cancel)
+            supports = np.zeros(images.shape, bool)
+            indices = list(np.ndindex(images.shape[:-2]))
+            for done, index in enumerate(indices):
+                tick(done / len(indices))
+                supports[index] = tight_outline(np.asarray(images[index]))
+            return supports
+
+        def finish(supports: BoolArray) -> str:
+            canvas.check_unchanged(shape)
+            canvas.labels(_SUPPORT, supports).events.paint.connect(self._schedule_preview)
+            return "Paint the support so that it covers the still object, and little else."
+
+        self.start_tool(work, finish)
 
     def _load(self) -> None:
         name, _ = QFileDialog.getOpenFileName(self, "Load trace", "", "Traces (*.csv *.txt *.npy)")
@@ -132,7 +147,7 @@ class RigidWidget(CorrectionWidget):
     def _save_trace(self) -> None:
         if (trace := self._shown_trace()) is None:
             raise KspaceError("There is no trace yet. Preview or apply a correction first.")
-        name, _ = QFileDialog.getSaveFileName(self, "Save trace", "trace.csv", "CSV (*.csv)")
-        if name:
-            write_trace(Path(name), trace, overwrite=True)  # the dialog has asked
-            self._jobs.say(f"Saved {Path(name).name}.")
+        if answer := ask_target(self, "Save trace", "trace.csv", "CSV (*.csv)"):
+            target, overwrite = answer
+            write_trace(target, trace, overwrite)
+            self._jobs.say(f"Saved {target.name}.")

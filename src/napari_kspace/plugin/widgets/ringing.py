@@ -12,7 +12,6 @@ from napari_kspace.methods.ringing import RINGING
 from napari_kspace.plugin.drawing import Canvas
 from napari_kspace.plugin.widgets.controls import button
 from napari_kspace.plugin.widgets.frame import CorrectionWidget
-from napari_kspace.plugin.widgets.regions import start_drawing
 
 _NOISE_BOX = "noise box"
 
@@ -55,8 +54,5 @@ class RingingWidget(CorrectionWidget):
         self._box.setVisible(self._form.takes("background"))
 
     def _draw_box(self) -> None:
-        canvas = self.canvas()
-        layer = canvas.shapes(_NOISE_BOX)
-        layer.events.data.connect(self._schedule_preview)
-        start_drawing(canvas, layer, "add_rectangle")
-        self._jobs.say("Drag a rectangle over empty background, clear of ghosts and ripple.")
+        hint = "Drag a rectangle over empty background, clear of ghosts and ripple."
+        self.draw_boxes(_NOISE_BOX, hint)

@@ -108,11 +108,8 @@ class SenseWidget(CorrectionWidget):
         return f"The mean g-factor is {np.nanmean(means):.2f}." if np.isfinite(means).any() else ""
 
     def _draw_noise_box(self) -> None:
-        layer = self.canvas().shapes(_NOISE, "cyan")
-        layer.events.data.connect(self._schedule_preview)
-        self._viewer.layers.selection.active = layer
-        layer.mode = "add_rectangle"
-        self._jobs.say("Draw a large box outside the object. Folded copies may cross it.")
+        hint = "Draw a large box outside the object. Folded copies may cross it."
+        self.draw_boxes(_NOISE, hint, "cyan")
 
     def _edit_support(self) -> None:
         canvas = self.canvas()
@@ -123,6 +120,7 @@ class SenseWidget(CorrectionWidget):
             painted[canvas.shown_plane] = self._outline(canvas)
         layer = canvas.labels(_SUPPORT, painted)
         layer.events.paint.connect(self._schedule_preview)
+        layer.visible = True
         self._viewer.layers.selection.active = layer
         self._jobs.say(
             "Paint so that all of the object is covered. Unpainted slices are automatic."
@@ -177,13 +175,12 @@ class SenseWidget(CorrectionWidget):
             magnitude(result.scan)  # cached, so that the GUI thread need not transform it
             return result
 
-        self._end_preview()
-        self._jobs.start(work, partial(self._add_undersampled, canvas.source, factor))
+        self.start_tool(work, partial(self._add_undersampled, canvas.source, factor))
 
     def _add_undersampled(self, source: Image, factor: int, result: Result) -> str:
-        values, settings, kind = result_layer(result, source)
-        named = {**settings, "name": f"{source.name} · R{factor}"}
-        layer = add_layer(self._viewer, (values, named, kind))
+        if not result.report["changed"]:
+            raise KspaceError("The central lines cover the whole scan. Keep fewer of them.")
+        layer = add_layer(self._viewer, result_layer(result, source, label=f"R{factor}"))
         self._picker.choose(layer)
         return f"Added {layer.name}. Unfold it; in Compare, {source.name} is the truth."
 

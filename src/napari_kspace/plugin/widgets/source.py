@@ -7,7 +7,9 @@ from napari.layers import Image
 from qtpy.QtWidgets import QWidget
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.scan import Scan
 from napari_kspace.plugin.drawing import Canvas
+from napari_kspace.plugin.layers import SCAN_KEY
 from napari_kspace.plugin.sources import attached_scan
 from napari_kspace.plugin.widgets.controls import form_layout, narrow_combo
 from napari_kspace.plugin.widgets.job import JobPanel
@@ -28,6 +30,7 @@ class SourceWidget(QWidget):
         self._phase_axis.addItems(["vertical (rows)", "horizontal (columns)"])
         self._phase_row = QWidget(self)
         form_layout(self._phase_row).addRow("Phase axis", self._phase_axis)
+        self._asked_about: Image | None = None
         self._jobs = JobPanel()
         self._picker.changed.connect(self._ask_phase_axis)
         self._ask_phase_axis()
@@ -36,6 +39,8 @@ class SourceWidget(QWidget):
         """Return the chosen layer, to draw on. Raises KspaceError if there is none."""
         layer = self._picker.required()
         scan = attached_scan(layer)
+        if scan is None and layer != self._asked_about:  # its pixels were replaced
+            self._ask_phase_axis()
         read_first = scan.geometry.read_first if scan else self._phase_axis.currentIndex() == 1
         return Canvas(self._viewer, layer, read_first)
 
@@ -57,4 +62,10 @@ class SourceWidget(QWidget):
 
     def _ask_phase_axis(self) -> None:
         layer = self._picker.layer
-        self._phase_row.setVisible(layer is not None and attached_scan(layer) is None)
+        if layer is not None and attached_scan(layer) is not None:
+            layer = None
+        self._asked_about = layer
+        self._phase_row.setVisible(layer is not None)
+        # A cropped or projected scan still lies as it did.
+        if layer is not None and isinstance(scan := layer.metadata.get(SCAN_KEY), Scan):
+            self._phase_axis.setCurrentIndex(int(scan.geometry.read_first))

@@ -1,0 +1,16 @@
+"""Asks where to save a file."""
+
+from pathlib import Path
+
+from qtpy.QtWidgets import QFileDialog, QWidget
+
+
+def ask_target(parent: QWidget, title: str, suggested: str, kinds: str) -> tuple[Path, bool] | None:
+    """Return a path with the suggested name's suffix, and whether it may be replaced."""
+    name, _ = QFileDialog.getSaveFileName(parent, title, suggested, kinds)
+    if not name:
+        return None
+    suffix = Path(suggested).suffix
+    # The dialog has asked about replacing only the name that it returned.
+    is_whole = name.lower().endswith(suffix)
+    return Path(name if is_whole else name + suffix), is_whole
