@@ -13,6 +13,8 @@ from tests.support.truth import head, head_kspace
 
 SHAPE = (24, 32)
 KSPACE = head_kspace(SHAPE, 2)
+SLICES = np.multiply.outer([0, 2, 5, 4, 3, 1], KSPACE)
+PARTITIONS = np.fft.fftshift(np.fft.fft(np.fft.ifftshift(SLICES, 0), axis=0, norm="ortho"), 0)
 
 
 def mrd_header(
@@ -71,6 +73,7 @@ def write_fastmri(path, kspace):
 def twix_line(data, line=0, flags=(), is_vd=True, centre_line=12, height=0.0, **counters):
     block = mdb.Mdb_local(np.ascontiguousarray(data, np.complex64), is_vd)
     block.mdh.CenterCol, block.mdh.CenterLin = data.shape[-1] // 2, centre_line
+    block.mdh.CenterPar = counters.pop("centre_partition", 0)
     block.mdh.SliceData.Quaternion[:] = 0.5**0.5, 0, 0, 0.5**0.5
     block.mdh.SliceData.SlicePos.Tra = height
     for name, value in {"Lin": line, **counters}.items():

@@ -120,8 +120,11 @@ def identify(path: Path) -> Format:
 
 def files_of(path: Path) -> list[Path]:
     """Return the files, or the folder, that reading this path depends on."""
-    if folder := bruker.folder_of(path):
-        return [folder]
-    is_pair = path.suffix.lower() in (".cfl", ".hdr") or not path.exists()
-    pair = [cfl.partner(path, suffix) for suffix in (".cfl", ".hdr")] if is_pair else []
-    return [file for file in dict.fromkeys((*pair, path)) if file and file.exists()]
+    try:
+        if folder := bruker.folder_of(path):
+            return [folder]
+        is_pair = path.suffix.lower() in (".cfl", ".hdr") or not path.exists()
+        pair = [cfl.partner(path, suffix) for suffix in (".cfl", ".hdr")] if is_pair else []
+        return [file for file in dict.fromkeys((*pair, path)) if file and file.exists()]
+    except OSError:
+        return []  # reading it says why, and the other inputs go on

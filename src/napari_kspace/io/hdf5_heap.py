@@ -67,7 +67,7 @@ def _object_sizes(file: Any, address: int) -> dict[int, int]:
     """Return the size of each object in a heap, or nothing if the heap is damaged."""
     file.seek(address)
     signature, length = struct.unpack("<4s4xQ", file.read(_HEADER_BYTES))
-    sizes, position = {}, _HEADER_BYTES
+    sizes, position = dict[int, int](), _HEADER_BYTES
     while signature == b"GCOL" and position + _HEADER_BYTES <= length:
         file.seek(address + position)
         index, size = struct.unpack("<H6xQ", file.read(_HEADER_BYTES))

@@ -17,6 +17,8 @@ from napari_kspace.io.guards import check_size, damage_reported
 LARGEST_EAGER_BYTES = 2**25
 _LARGEST_VALUE = 1e30
 
+FileState = tuple[int, int] | None
+
 
 @dataclass(frozen=True)
 class Loaded:
@@ -40,16 +42,16 @@ def planes_from(
     """Read a small stack now, and a large one plane by plane, for as long as its file stays."""
     check_size(stack, plane_shape)
     path = path.absolute()
-    state = _state(path)
+    state = file_state(path)
     if not stack or not is_large((*stack, *plane_shape)):
         return np.asarray(LazyStack(stack, plane_shape, np.dtype(dtype), lambda i: _sane(load(i))))
 
     def load_later(index: Shape) -> Array:
         try:
             with damage_reported("scan"):
-                plane = _sane(load(index)) if _state(path) == state else None
-                if plane is None or _state(path) != state:
-                    raise KspaceError("It has changed or gone since it was opened. Open it again.")
+                check_unchanged(path, state)
+                plane = _sane(load(index))
+                check_unchanged(path, state)
                 return plane
         except KspaceError as error:
             raise KspaceError(f"{path.name}: {error}") from error.__cause__
@@ -69,12 +71,18 @@ def chosen_measurement(
     return index, [note] if len(labels) > 1 else []
 
 
-def _state(path: Path) -> tuple[int, int] | None:
+def file_state(path: Path) -> FileState:
     try:
         status = path.stat()
     except OSError:
         return None
-    return status.st_size, status.st_mtime_ns
+    # A folder's own time changes with any file that is saved into it.
+    return (0, 0) if path.is_dir() else (status.st_size, status.st_mtime_ns)
+
+
+def check_unchanged(path: Path, state: FileState) -> None:
+    if file_state(path) != state:
+        raise KspaceError("It has changed or gone since it was opened. Open it again.")
 
 
 def _sane(plane: Array) -> Array:

@@ -20,6 +20,7 @@ from napari_kspace.io.bare.centring import half_turns
 from napari_kspace.io.formats import NATIVE, identify
 from napari_kspace.io.guards import damage_reported
 from napari_kspace.io.options import ReadOptions, Shift
+from napari_kspace.io.paths import user_path
 
 
 def read(
@@ -54,7 +55,7 @@ def read(
         raise KspaceError(
             f"read takes a path, not {type(path).__name__}. For an array, use Scan.from_array."
         )
-    source = Path(path).expanduser()
+    source = user_path(path)
     with _errors_naming(source):
         return _read(source, options)
 

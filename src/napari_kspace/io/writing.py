@@ -1,7 +1,6 @@
 """`write`: from a scan or a result to a file, whole or not at all."""
 
 import os
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from napari_kspace.io.export import Export
 from napari_kspace.io.formats import files_of
 from napari_kspace.io.images import dicom_derived, nifti, tiff
 from napari_kspace.io.options import Content, WriteOptions
+from napari_kspace.io.paths import staging_beside, user_path
 
 
 class Writer(NamedTuple):
@@ -65,7 +65,7 @@ def write(path: str | os.PathLike[str], scan_or_result: Scan | Result, **options
     chosen = build(WriteOptions, options, "write")
     if not isinstance(scan_or_result, Scan | Result) or not isinstance(path, str | os.PathLike):
         raise KspaceError("write takes a path, then a Scan or a Result.")
-    target = Path(path).expanduser()
+    target = user_path(path)
     export = Export(scan_or_result, content_for(target, scan_or_result, chosen), chosen.crop)
     inputs = [export.scan.origin.path] if export.scan.origin else []
     write_staged(target, inputs, chosen.overwrite, lambda at: writer_of(target).write(at, export))
@@ -76,17 +76,11 @@ def write_staged(
     target: Path, inputs: Sequence[Path], overwrite: bool, save: Callable[[Path], object]
 ) -> None:
     check_target(target, inputs, overwrite)
-    try:
-        # Staged in the same folder, so that each move is atomic.
-        with tempfile.TemporaryDirectory(prefix=".napari-kspace-", dir=target.parent) as staging:
-            save(Path(staging, target.name))
-            check_target(target, inputs, overwrite)
-            for file in _files_of(target):
-                Path(staging, file.name).replace(file)
-    except OSError as error:
-        raise KspaceError(
-            f"{target} cannot be written ({error.strerror or error}). Choose another place."
-        ) from error
+    with staging_beside(target) as staging:
+        save(staging / target.name)
+        check_target(target, inputs, overwrite)
+        for file in _files_of(target):
+            (staging / file.name).replace(file)
 
 
 def extension_of(path: Path) -> str | None:
@@ -123,9 +117,8 @@ def check_target(target: Path, inputs: Sequence[Path], overwrite: bool) -> None:
     writer_of(target)
     if not os.path.isdir(target.parent):  # noqa: PTH112  (Path.is_dir raises on odd paths)
         raise KspaceError(f"The folder {target.parent} does not exist. Create it first.")
-    sources = [file for path in inputs for file in files_of(path)]
     for file in filter(os.path.exists, _files_of(target)):
-        if any(_is_part_of(file, source) for source in sources):
+        if any(_is_part_of(file, source) for path in inputs for source in files_of(path)):
             raise KspaceError(f"{file} is an input, which is never changed. Choose another name.")
         if file.is_dir():
             raise KspaceError(f"{file} is a folder. Choose another name.")

@@ -4,6 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import napari_kspace as nk
+from napari_kspace.core.scan import single_plane
+from napari_kspace.io import loaded
 from napari_kspace.io.summary import facts
 from tests.support.files import dicom_image, enhanced_dicom, images, write_dicom_series
 from tests.support.truth import nrmse
@@ -121,3 +123,45 @@ def test_dicom_is_written_only_with_its_sources_headers(series, tmp_path):
     with pytest.raises(nk.KspaceError, match="read from DICOM"):
         nk.write(tmp_path / "out.dcm", nk.phantom(size=16))
     assert list(tmp_path.iterdir()) == [series]
+
+
+def test_slices_that_share_an_identifier_are_all_read(tmp_path):
+    datasets = [dicom_image(STACK[at], 4 * at, SOPInstanceUID="1.2.3.4") for at in range(3)]
+    assert nrmse(shown(nk.read(write_dicom_series(tmp_path / "a", datasets))), STACK) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("attributes", "cause"),
+    [
+        ({"ImageType": ["ORIGINAL", "PRIMARY", "MOSAIC"]}, "mosaic"),
+        ({"PhotometricInterpretation": "PALETTE COLOR"}, "colour"),
+    ],
+)
+def test_a_series_that_cannot_be_read_does_not_bar_the_others(series, attributes, cause):
+    other = dicom_image(STACK[0], SeriesInstanceUID="1.2.9", SeriesNumber=9, **attributes)
+    write_dicom_series(series / "other", [other])
+    scan = nk.read(series)
+    assert nrmse(shown(scan), 2 * STACK + 5) < 1e-6
+    assert "series 9" in scan.notes[0]
+    assert cause in scan.notes[0]
+
+
+def test_a_large_series_watches_its_files_and_not_its_folder(series, monkeypatch):
+    monkeypatch.setattr(loaded, "LARGEST_EAGER_BYTES", 0)
+    scan = nk.read(series)
+    assert nrmse(np.load(nk.write(series / "out.npy", scan)), 2 * STACK + 5) < 1e-6
+    dicom_image(STACK[0]).save_as(series / "IM0", enforce_file_format=True)
+    with pytest.raises(nk.KspaceError, match="changed or gone"):
+        scan.kspace[1]
+
+
+def test_one_slice_of_a_series_is_not_saved_as_dicom(series, tmp_path):
+    with pytest.raises(nk.KspaceError, match="whole series"):
+        nk.write(tmp_path / "out.dcm", single_plane(nk.read(series), (1,)))
+
+
+@pytest.mark.parametrize("kind", ["", "_bigendian", "_implicit", "_RLE", "_padded"])
+def test_a_real_image_has_the_values_that_pydicom_reads(kind):
+    path = pydicom.data.get_testdata_file(f"MR_small{kind}.dcm", download=False)
+    truth = pydicom.dcmread(pydicom.data.get_testdata_file("MR_small.dcm", download=False))
+    assert nrmse(shown(nk.read(path)), truth.pixel_array.astype(float)) < 1e-6

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import napari_kspace as nk
+from napari_kspace.io import loaded
 from tests.support.files import AFFINE, dicom_image, images, write_dicom_series, write_nifti
 from tests.support.truth import nrmse
 
@@ -48,3 +49,13 @@ def test_a_cut_file_says_how_much_is_missing(tmp_path, name):
     path.write_bytes(path.read_bytes()[:-300])
     with pytest.raises(nk.KspaceError, match=r"cut short: [\d,]+ of 18,784 bytes are missing"):
         nk.read(path)
+
+
+def test_a_phase_axis_across_the_slices_is_noted(tmp_path):
+    scan = nk.read(write_nifti(tmp_path / "a.nii", SERIES[0], phase=2))
+    assert "across the slices" in scan.notes[-1]
+
+
+def test_negative_values_are_noted_in_a_large_series_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(loaded, "LARGEST_EAGER_BYTES", 0)
+    assert "negative" in nk.read(write_nifti(tmp_path / "a.nii", SERIES - 100)).notes[0]

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_kspace as nk
-from tests.support.files import KSPACE, write_bruker
+from tests.support.files import KSPACE, PARTITIONS, SLICES, write_bruker
+from tests.support.truth import nrmse
 
 COUNTS = np.round(1000 * KSPACE)
 LINES = list(COUNTS.swapaxes(0, 1))
@@ -77,3 +78,27 @@ def test_real_slices_match_the_scanners_own_images(scans):
     theirs = np.stack([theirs[0], theirs[1].T, theirs[2].T])
     ours = nk.read(scans / "bruker_flash").image()
     assert np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] > 0.9999
+
+
+def test_slices_are_as_far_apart_as_their_gap_makes_them(tmp_path):
+    blocks = [line for line in LINES for _ in range(2)]
+    slices = {"NI": 2, "ACQ_obj_order": [0, 1], "PVM_SPackArrNSlices": [2]}
+    scan = nk.read(write_bruker(tmp_path / "7", blocks, PVM_SPackArrSliceDistance=[1.5], **slices))
+    assert scan.geometry.voxel_size == (1.5, 0.5, 0.5)
+
+
+def test_movie_frames_are_not_passed_off_as_slices(tmp_path):
+    blocks = [line for line in LINES for _ in range(2)]
+    scan = nk.read(write_bruker(tmp_path / "7", blocks, NI=2, NSLICES=1, ACQ_obj_order=[0, 1]))
+    assert "movie frames" in scan.notes[-1]
+
+
+@pytest.mark.parametrize("steps", [{}, {"PVM_EncSteps2": [0, -1, 1, -2, 2, -3]}])
+def test_partitions_become_slices(tmp_path, steps):
+    order = np.add(steps.get("PVM_EncSteps2", range(-3, 3)), 3)
+    blocks = [PARTITIONS[at, :, line] for at in order for line in range(24)]
+    sizes = {"PVM_EncMatrix": [32, 24, 6], "PVM_Matrix": [32, 24, 6], "PVM_Fov": [16, 12, 12]}
+    floats = {"word": "<f4", "GO_raw_data_format": "GO_32BIT_FLOAT", "PVM_SliceThick": 12}
+    scan = nk.read(write_bruker(tmp_path / "7", blocks, **sizes, **floats, **steps))
+    assert nrmse(scan.kspace, SLICES) < 1e-6
+    assert (scan.leading_axes, scan.geometry.voxel_size) == (("slice",), (2, 0.5, 0.5))

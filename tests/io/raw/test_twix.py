@@ -6,7 +6,7 @@ import twixtools
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_kspace as nk
-from tests.support.files import KSPACE, twix_line, twix_lines, write_twix
+from tests.support.files import KSPACE, PARTITIONS, SLICES, twix_line, twix_lines, write_twix
 from tests.support.truth import complex_noise, nrmse
 
 
@@ -132,3 +132,42 @@ def test_the_real_epi_scan_has_lost_its_ghost(scans):
     beside_the_phantom = (np.hypot(rows - 41, columns - 80) > 42) & (abs(columns - 80) < 39)
     noise = image[:, :30].mean()
     assert image[beside_the_phantom].mean() < 2 * noise  # uncorrected, it is over 6 times
+
+
+def partitions(numbers=range(6), **fields):
+    return [
+        line
+        for at in numbers
+        for line in twix_lines(PARTITIONS[at], Par=at, centre_partition=3, height=10.0, **fields)
+    ]
+
+
+@pytest.mark.parametrize(("images", "oversampling"), [(6, 0), (4, 0.5)])
+def test_partitions_become_slices_around_the_slabs_centre(read, images, oversampling):
+    settings = (
+        f"sKSpace.lPartitions = 6\nsKSpace.lImagesPerSlab = {images}\n"
+        f"sKSpace.dSliceOversamplingForDialog = {oversampling}\n"
+        f"sSliceArray.asSlice[0].dThickness = {2 * images}"
+    )
+    scan = read(partitions(), settings=settings)
+    assert nrmse(scan.kspace, SLICES) < 1e-6
+    geometry = scan.geometry
+    assert (scan.leading_axes, geometry.voxel_size) == (("slice",), (2, 10, 10))
+    assert_allclose(
+        geometry.position + 6 * np.array(geometry.orientation[0]), (0, 0, 10), atol=1e-5
+    )
+
+
+def test_a_3d_scan_keeps_its_echoes_and_reference_lines(read):
+    reference = partitions(lines=range(8, 16), flags=["PATREFSCAN"])
+    scan = read(reference + partitions(Eco=0) + partitions(Eco=1))
+    assert scan.leading_axes == ("echo", "slice")
+    assert nrmse(scan.kspace, np.stack([SLICES, SLICES])) < 1e-6
+    assert nrmse(scan.calibration[1], SLICES[:, :, 8:16]) < 1e-6
+
+
+def test_missing_first_partitions_are_zero_filled(read):
+    scan = read(partitions(range(1, 6)), settings="sKSpace.lPartitions = 6")
+    lost = np.multiply.outer((-1.0) ** np.arange(-3, 3), PARTITIONS[0]) / 6**0.5
+    assert nrmse(scan.kspace, SLICES - lost) < 1e-6
+    assert "5 of its 6 partitions" in scan.notes[0]

@@ -9,14 +9,14 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.io.guards import check_complete
 from napari_kspace.io.images.dicom_series import Frame, find_series, lenient
 from napari_kspace.io.images.volume import is_read_first, scan_of_images
-from napari_kspace.io.loaded import Loaded, chosen_measurement
+from napari_kspace.io.loaded import Loaded, check_unchanged, chosen_measurement, file_state
 from napari_kspace.io.options import ReadOptions
 from napari_kspace.io.placement import geometry_of
 
 
 def read_dicom(path: Path, options: ReadOptions) -> Loaded:
     with lenient():
-        found = find_series(path)
+        found, left_out = find_series(path)
     largest = max(found, key=lambda series: ("magnitude" in series.label, len(series.frames)))
     default = next(at for at, series in enumerate(found) if series is largest)
     index, notes = chosen_measurement([s.label for s in found], options.measurement, default)
@@ -32,10 +32,15 @@ def read_dicom(path: Path, options: ReadOptions) -> Loaded:
         read_first=read_first,
     )
 
-    def load(at: Shape) -> Array:
-        return _pixels(frames[int(np.ravel_multi_index(at, tuple(stack.values()))) if at else 0])
+    states = {frame.path: file_state(frame.path) for frame in frames}
 
-    scan = scan_of_images(path, stack, first.shape, load, geometry, [*notes, *guess, *remarks])
+    def load(at: Shape) -> Array:
+        frame = frames[int(np.ravel_multi_index(at, tuple(stack.values()))) if at else 0]
+        check_unchanged(frame.path, states[frame.path])
+        return _pixels(frame)
+
+    notes += [*left_out, *guess, *remarks]
+    scan = scan_of_images(path, stack, first.shape, load, geometry, notes)
     return Loaded(scan, {"identity": found[index].identity})
 
 

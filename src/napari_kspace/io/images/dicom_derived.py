@@ -1,6 +1,7 @@
 """Writes a derived DICOM series, whose headers come from the series that was read."""
 
 import copy
+import math
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from napari_kspace.core.arrays import Array, Shape
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.scan import Scan
+from napari_kspace.core.scan import Scan, stack_shape
 from napari_kspace.io.export import FORMAT_MARK, Export
 from napari_kspace.io.guards import damage_reported
 from napari_kspace.io.images.dicom_series import Frame, find_series, holder, lenient
@@ -55,10 +56,15 @@ def _source_frames(scan: Scan) -> list[Frame]:
     if origin is None or origin.format != "DICOM":
         raise KspaceError("Only a scan that was read from DICOM can be saved so. Use .nii.gz.")
     with damage_reported("DICOM"):
-        found = find_series(origin.path) if origin.path.exists() else []
+        found = find_series(origin.path)[0] if origin.path.exists() else []
     for series in found:
         if series.identity == origin.identity:
-            return series.stacked()[1]
+            frames = series.stacked()[1]
+            if len(frames) != math.prod(stack_shape(scan)):
+                raise KspaceError(
+                    "Only a whole series can be saved as DICOM, not a preview. Apply to all first."
+                )
+            return frames
     raise KspaceError(
         f"{origin.path} has changed or gone, and its headers are needed. Use .nii.gz."
     )

@@ -111,48 +111,56 @@ class Series:
         return {name: size for name, size in sizes.items() if size > 1}, ordered
 
 
-def find_series(path: Path) -> list[Series]:
-    """List the series of a file or a folder. Phase and magnitude images count as two."""
+def find_series(path: Path) -> tuple[list[Series], list[str]]:
+    """List the series of a file or a folder, with a note for each that cannot be read.
+
+    Phase and magnitude images count as two.
+    """
     import pydicom
 
-    groups: dict[tuple[Any, ...], dict[tuple[str, int], Frame]] = defaultdict(dict)
+    groups: dict[tuple[Any, ...], dict[object, Frame]] = defaultdict(dict)
+    refused: dict[tuple[int, str], str] = {}
     for file in sorted(files_in(path)) if path.is_dir() else [path]:
         dataset = pydicom.dcmread(file, defer_size=4096, force=True)
         if "PixelData" not in dataset:
-            if _should_have_pixels(dataset) or not dataset.get("SOPClassUID"):
-                _check_is_directory(dataset, file)
+            _check_needs_no_pixels(dataset, file)
             continue
-        _check_readable(dataset)
-        for number in range(int(dataset.get("NumberOfFrames") or 1)):
+        series = int(dataset.get("SeriesNumber") or 0), str(dataset.get("SeriesInstanceUID"))
+        if refusal := _refusal(dataset):
+            refused[series] = refusal
+            continue
+        check_count(count := int(dataset.get("NumberOfFrames") or 1), "frames")
+        for number in range(count):
             frame = _frame(file.absolute(), dataset, number)
-            series = int(dataset.get("SeriesNumber") or 0), str(dataset.get("SeriesInstanceUID"))
-            # Keyed, so that a second copy of a file is not taken for a repetition.
-            groups[*series, _component(dataset, number), frame.shape][frame.identity, number] = (
-                frame
-            )
+            # A second copy of a file is no repetition, but anonymisers can repeat an identifier.
+            key = frame.identity, frame.time_order, frame.echo_time, frame.centre.tobytes()
+            groups[*series, _component(dataset, number), frame.shape][key] = frame
     if not groups:
-        raise KspaceError("It holds no DICOM images. Open an image series.")
-    return [
+        raise KspaceError(
+            next(iter(refused.values()), "It holds no DICOM images. Open an image series.")
+        )
+    found = [
         Series(f"series {key[0]}, {len(frames)} {key[2]} images", list(frames.values()))
         for key, frames in sorted(groups.items())
     ]
+    return found, [f"Left out of series {key[0]}: {why}" for key, why in sorted(refused.items())]
 
 
-def _should_have_pixels(dataset: Any) -> bool:
-    return "Image Storage" in getattr(dataset.get("SOPClassUID"), "name", "")
-
-
-def _check_is_directory(dataset: Any, file: Path) -> None:
-    if "DirectoryRecordSequence" not in dataset:
+def _check_needs_no_pixels(dataset: Any, file: Path) -> None:
+    """Let reports, spectra and DICOMDIR pass."""
+    kind = dataset.get("SOPClassUID")
+    is_image = not kind or "Image Storage" in getattr(kind, "name", "")
+    if is_image and "DirectoryRecordSequence" not in dataset:
         raise KspaceError(f"{file.name} is cut short or damaged: it has no pixels. Copy it again.")
 
 
-def _check_readable(dataset: Any) -> None:
-    check_count(int(dataset.get("NumberOfFrames") or 1), "frames")
+def _refusal(dataset: Any) -> str | None:
     if "MOSAIC" in (dataset.get("ImageType") or ()):
-        raise KspaceError("It is a Siemens mosaic. Convert it to NIfTI with dcm2niix.")
-    if (dataset.get("SamplesPerPixel") or 1) != 1:
-        raise KspaceError("It holds colour pictures, not MRI data. Open a magnitude series.")
+        return "It is a Siemens mosaic. Convert it to NIfTI with dcm2niix."
+    has_palette = dataset.get("PhotometricInterpretation") == "PALETTE COLOR"
+    if has_palette or (dataset.get("SamplesPerPixel") or 1) != 1:
+        return "It holds colour pictures, not MRI data. Open a magnitude series."
+    return None
 
 
 def _component(dataset: Any, frame: int) -> str:

@@ -50,6 +50,11 @@ def read_nifti(path: Path, options: ReadOptions) -> Loaded:
     read_axis, phase_axis, _ = header.get_dim_info()
     stated = phase_axis == 0 if phase_axis in (0, 1) else {0: False, 1: True}.get(read_axis)
     read_first, notes = is_read_first(options, stated)
+    if phase_axis == 2:
+        notes.append(
+            "Its header puts the phase axis across the slices, so ghosts cannot be removed in "
+            "these planes. Reorder its axes first."
+        )
     geometry = _geometry(header, (rows, columns), read_first)
     return Loaded(scan_of_images(path, stack, (rows, columns), images.__getitem__, geometry, notes))
 

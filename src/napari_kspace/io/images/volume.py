@@ -45,12 +45,8 @@ def scan_of_images(
     if np.iscomplexobj(middle) or len(plane) > 2 or not is_large((*shape, *plane)):
         images = np.reshape([load(index) for index in np.ndindex(shape)], (*shape, *plane))
         scan = Scan.from_array(images, axes, "image")
-        kspace, mask, has_phase, notes = (
-            scan.kspace,
-            scan.mask,
-            scan.has_phase,
-            [*notes, *scan.notes],
-        )
+        kspace, mask, has_phase = scan.kspace, scan.mask, scan.has_phase
+        notes = [*notes, *scan.notes]
     else:
         own = plane[::-1] if geometry.read_first else plane
         kspace = planes_from(
@@ -60,6 +56,7 @@ def scan_of_images(
             lambda at: to_kspace(geometry.in_source_order(load(at)))[np.newaxis],
         )
         mask, has_phase = np.ones(own, bool), False
+        notes = [*notes, *Scan.from_array(middle, domain="image").notes] if middle.any() else notes
     return Scan(
         kspace=kspace,
         mask=mask,

@@ -46,6 +46,12 @@ def read_bruker(path: Path, options: ReadOptions) -> Loaded:
     notes = ["ParaVision's slice positions and directions are not read, only the voxel size."]
     if parameters.numbers("ACQ_phase1_offset", 0).any():
         notes.append("Its offset along phase is not applied, so the image may wrap around.")
+    objects, slices = parameters.count("NI"), parameters.count("NSLICES")
+    if parameters.word("NSLICES") and objects > slices * parameters.count("ACQ_n_echo_images"):
+        notes.append(
+            f"It has {slices} slices, so the slice axis also runs through its movie frames or "
+            "other contrasts."
+        )
     return Loaded(replace(scan, notes=(*scan.notes, *notes)), {"path": folder.absolute()})
 
 
@@ -145,6 +151,8 @@ def _encoding(parameters: Parameters) -> Encoding:
     final, fov = parameters.numbers("PVM_Matrix"), parameters.numbers("PVM_Fov", [0, 0, 0])
     oversampling = parameters.numbers("PVM_AntiAlias", [1, 1, 1])[: len(final)]
     thickness = parameters.numbers("PVM_SliceThick", 0)
+    if parameters.count("PVM_SPackArrNSlices") > 1:  # their spacing includes the gap
+        thickness = parameters.numbers("PVM_SPackArrSliceDistance", thickness.tolist())
     samples, lines, partitions = (
         np.round(np.append(final * oversampling, 1)[:3]).astype(int).tolist()
     )

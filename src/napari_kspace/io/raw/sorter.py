@@ -152,6 +152,10 @@ def _remarks(image: Array, planes: dict[Shape, Array], navigators: Array, grid: 
         notes.append("The partitions are sampled differently; their gaps are zero-filled.")
     elif np.diff(np.unique(pairs[:, 0]), prepend=pairs[0, 0]).max() > 1:
         notes.append("Partitions are skipped, so the slices alias. That cannot be unfolded here.")
+    elif (count := len(np.unique(pairs[:, 0]))) < grid.shape[0]:
+        notes.append(
+            f"{count} of its {grid.shape[0]} partitions were measured, the rest are zeros."
+        )
     return notes
 
 

@@ -1,0 +1,35 @@
+"""Paths as users give them, and the staging that makes a write atomic."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.provenance import stem_of
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    # Path.expanduser raises on a name such as ~scan.npy.
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def output_stem(source: Path) -> str:
+    """Name an input's output, also for "." and for a path that cannot be looked at."""
+    try:
+        return stem_of(Path(os.path.abspath(source)))  # noqa: PTH100
+    except OSError:
+        return source.stem
+
+
+@contextmanager
+def staging_beside(target: Path) -> Iterator[Path]:
+    """Give a hidden folder from which a move to `target` is atomic."""
+    try:
+        with tempfile.TemporaryDirectory(prefix=".napari-kspace-", dir=target.parent) as staging:
+            yield Path(staging)
+    except OSError as error:
+        raise KspaceError(
+            f"{target} cannot be written ({error.strerror or error}). Choose another place."
+        ) from error
