@@ -9,6 +9,7 @@ from matplotlib.image import imread
 import napari_kspace as nk
 from napari_kspace.cli.main import main
 from napari_kspace.methods import FAMILIES
+from tests.support.files import dicom_image, images, write_dicom_series
 from tests.support.truth import head_kspace, nrmse, scan_of
 
 
@@ -68,6 +69,8 @@ def test_one_bad_file_does_not_stop_the_rest(tmp_path, capsys):
         ("unrnig head.npy", "try 'unring'"),
         ("convert head.npy head.npy -o out", "--format"),
         ("convert head.npy a/HEAD.npy -o out --format npy", "would both be written"),
+        ("correct head.npy -o out.h5", "names no format"),
+        ("info ~no-such-user.npy", "no such file"),
         ("head.npy", "no display"),
     ],
 )
@@ -116,3 +119,27 @@ def test_a_simulation_of_a_phantom_is_saved_as_kspace():
     expected = nk.simulate(nk.phantom("simple", size=32, coils=2), translation=(-3, 1))
     np.testing.assert_array_equal(np.load("out.npy"), expected.scan.kspace)
     assert main(["simulate", "-o", "other.npy"]) == 1
+
+
+def test_each_failure_of_several_names_its_file(capsys):
+    for name in ("a.npy", "b.npy"):
+        np.save(name, head_kspace()[0])
+    assert main(["sense", "a.npy", "b.npy", "-o", "out", "--format", "npy"]) == 1
+    first, second = capsys.readouterr().err.splitlines()
+    assert "a.npy: SENSE needs" in first
+    assert "b.npy: SENSE needs" in second
+
+
+def test_the_current_folder_lends_its_name_and_a_tilde_is_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    monkeypatch.chdir(write_dicom_series(tmp_path / "knee", [dicom_image(images(1)[0])]))
+    assert main(["convert", ".", "--output=~/out", "--format", "npy"]) == 0
+    assert nrmse(np.load(tmp_path / "out/knee.npy"), images(1)[0]) < 1e-6
+
+
+@pytest.mark.parametrize("command", ["convert", "correct --artifacts partial_fourier"])
+def test_a_path_that_the_system_refuses_does_not_stop_the_rest(command, capsys):
+    assert main([*command.split(), "x" * 300, "head.npy", "-o", "out", "--format", "npy"]) == 1
+    assert "cannot be opened" in capsys.readouterr().err
+    assert np.load("out/head.npy").shape[-2:] == (48, 64)

@@ -77,3 +77,12 @@ def test_an_edited_or_ordinary_layer_is_saved_as_it_looks(tmp_path):
         np.testing.assert_array_equal(load(tmp_path / name), signed, strict=True)
     with pytest.raises(nk.KspaceError, match="negative"):
         layer.save(str(tmp_path / "b.nii"), plugin="napari-kspace")
+
+
+def test_an_edited_layer_does_not_replace_the_file_that_it_came_from(tmp_path):
+    np.save(path := tmp_path / "a.npy", KSPACE)
+    (layer,) = ViewerModel().open(path, plugin="napari-kspace")
+    layer.data = layer.data[2:]
+    with pytest.raises(nk.KspaceError, match="is an input"):
+        layer.save(str(path), plugin="napari-kspace")
+    np.testing.assert_array_equal(np.load(path), KSPACE)

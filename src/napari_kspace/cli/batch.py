@@ -11,8 +11,9 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.options import build
 from napari_kspace.core.threads import checked_workers
 from napari_kspace.io.options import ReadOptions, WriteOptions
+from napari_kspace.io.paths import user_path
 from napari_kspace.io.reading import read
-from napari_kspace.io.writing import content_for, extension_of
+from napari_kspace.io.writing import content_for, extension_of, writer_of
 from napari_kspace.pipeline.batch.report import report_path, summary
 from napari_kspace.pipeline.batch.study import Study, run_study
 from napari_kspace.pipeline.batch.task import Outcome
@@ -20,9 +21,12 @@ from napari_kspace.pipeline.correction import correct_as_planned
 from napari_kspace.pipeline.findings import ARTIFACTS
 from napari_kspace.pipeline.plan import Plan
 
+# An output that ends like this was meant as a file, not as a batch's folder.
+_NOT_WRITTEN = (".h5", ".hdf5", ".mrd", ".dat", ".npz", ".gz", ".hdr", ".jpg", ".jpeg", ".pdf")
+
 
 def add_correct(parser: Parser) -> None:
-    parser.add_argument("--recipe", type=Path, help="repeat this recipe's steps on each input")
+    parser.add_argument("--recipe", type=user_path, help="repeat this recipe's steps on each input")
     parser.add_argument(
         "--artifacts",
         metavar="A,B",
@@ -44,6 +48,8 @@ def correct(arguments: argparse.Namespace) -> int:
     overrides |= given(arguments, files.READ_OPTIONS)
     build(ReadOptions, overrides, "read")
     if extension_of(arguments.output) is None or arguments.output.is_dir():
+        if arguments.output.suffix.lower() in _NOT_WRITTEN and not arguments.output.is_dir():
+            writer_of(arguments.output)  # raises, naming the formats
         return _correct_study(arguments, plan, overrides)
     if len(arguments.inputs) > 1 or arguments.scheduler:
         raise KspaceError(f"A batch writes into a folder, not a file like {arguments.output.name}.")
@@ -67,7 +73,7 @@ def _correct_study(arguments: argparse.Namespace, plan: Plan, overrides: dict[st
 
     study = Study(
         inputs=arguments.inputs,
-        folder=arguments.output.expanduser(),
+        folder=arguments.output,
         extension=extension,
         plan=plan,
         overrides=overrides,

@@ -11,11 +11,11 @@ from napari_kspace.cli.progress import progress_bar
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.method import Family
 from napari_kspace.core.options import Option, build, declared
-from napari_kspace.core.provenance import stem_of
 from napari_kspace.core.result import Result
 from napari_kspace.core.runner import Progress, run
 from napari_kspace.core.scan import Scan
 from napari_kspace.io.options import ReadOptions, WriteOptions
+from napari_kspace.io.paths import output_stem, user_path
 from napari_kspace.io.reading import read
 from napari_kspace.io.summary import describe, facts
 from napari_kspace.io.writing import (
@@ -34,7 +34,7 @@ Loader = Callable[[Path], Scan]
 
 
 def add_inputs(parser: Parser, count: str = "+", name: str = "INPUT") -> None:
-    parser.add_argument("inputs", nargs=count, type=Path, metavar=name, help="a scan to read")
+    parser.add_argument("inputs", nargs=count, type=user_path, metavar=name, help="a scan to read")
     add_flags(parser, "reading (what is left out is guessed)", READ_OPTIONS)
 
 
@@ -51,7 +51,7 @@ def add_convert(
         "-o",
         "--output",
         required=True,
-        type=Path,
+        type=user_path,
         help=f"a file ending in {', '.join(WRITERS)}, or {folder}",
     )
     parser.add_argument(
@@ -130,6 +130,9 @@ def _for_each(paths: list[Path], action: Callable[[Path], None]) -> int:
         except KspaceError as error:
             report_error(str(error))
             status = 1
+        except MemoryError:
+            report_error(f"{path}: There is not enough memory. Try fewer slices or workers.")
+            status = 1
     return status
 
 
@@ -148,8 +151,13 @@ def write_each(
         content_for(target, None, options)
         with progress_bar(path.name) as progress:
             scan = load(path) if load else read(path, **given(arguments, READ_OPTIONS))
-            outcome = process(scan, progress)
-            write(target, outcome, **settings)
+            try:
+                outcome = process(scan, progress)
+                write(target, outcome, **settings)
+            except KspaceError as error:
+                if len(targets) == 1 or str(error).startswith(f"{path.name}: "):
+                    raise
+                raise KspaceError(f"{path}: {error}") from error
         notes = (*scan.notes, *(outcome.report["notes"] if isinstance(outcome, Result) else ()))
         content = content_for(target, outcome, options)
         kind = writer_of(target).holds or content.replace("kspace", "k-space")
@@ -165,13 +173,14 @@ def _targets(inputs: list[Path], output: Path, extension: str | None) -> dict[Pa
         return {inputs[0]: output}
     if extension_of(output) and not output.is_dir():
         raise KspaceError(f"With --format, the output is a folder, not a file like {output.name}.")
+    stems = {path: output_stem(path) for path in inputs}
     owners: dict[str, Path] = {}
-    for path in inputs:
+    for path, stem in stems.items():
         # Compared without case, as some file systems do.
-        if (other := owners.setdefault(stem_of(path).casefold(), path)) != path:
+        if (other := owners.setdefault(stem.casefold(), path)) != path:
             raise KspaceError(
-                f"{other} and {path} would both be written as {stem_of(path)}.{extension}. "
+                f"{other} and {path} would both be written as {stem}.{extension}. "
                 "Give them separate output folders."
             )
     output.mkdir(parents=True, exist_ok=True)
-    return {path: output / f"{stem_of(path)}.{extension}" for path in inputs}
+    return {path: output / f"{stem}.{extension}" for path, stem in stems.items()}

@@ -11,6 +11,7 @@ from napari_kspace.cli.files import READ_OPTIONS
 from napari_kspace.cli.flags import Parser, given
 from napari_kspace.cli.progress import progress_bar
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.io.paths import user_path
 from napari_kspace.io.reading import read
 from napari_kspace.io.writing import write
 from napari_kspace.methods.ringing import unring
@@ -21,7 +22,10 @@ _QT_PROBE = "from qtpy.QtWidgets import QApplication; QApplication([])"
 
 def add_demo(parser: Parser) -> None:
     parser.add_argument(
-        "-o", "--output", type=Path, help="write the comparison to this file and open no window"
+        "-o",
+        "--output",
+        type=user_path,
+        help="write the comparison to this file and open no window",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace the output if it exists")
 

@@ -19,6 +19,7 @@ from napari_kspace.core.runner import check_scan
 from napari_kspace.core.scan import Scan
 from napari_kspace.core.version import VERSION
 from napari_kspace.io.options import ReadOptions
+from napari_kspace.io.paths import user_path
 from napari_kspace.io.text import write_text
 from napari_kspace.methods import FAMILIES
 from napari_kspace.pipeline import recipe_arrays
@@ -72,7 +73,7 @@ def save_recipe(
     check_scan(scan, "save_recipe")
     if not scan.history:
         raise KspaceError("Nothing was corrected in this scan, so it has no recipe.")
-    target = Path(path).expanduser()
+    target = user_path(path)
     if target.suffix.lower() != ".json":
         raise KspaceError(f"A recipe is a JSON file. End {target.name} in .json.")
     write_text(target, Recipe.of(scan).to_text(), overwrite)
@@ -81,7 +82,7 @@ def save_recipe(
 
 def load_recipe(path: str | os.PathLike[str]) -> Recipe:
     """Read a recipe, and check every step, so that a mistake shows before any work."""
-    source = Path(path).expanduser()
+    source = user_path(path)
     try:
         with source.open("rb") as file:
             if os.fstat(file.fileno()).st_size > _MOST_BYTES or b"{" not in file.read(4096):
@@ -96,7 +97,7 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
         cause = "It is not JSON in UTF-8 or UTF-16. Save it again as UTF-8."
     except KspaceError as error:
         cause = str(error)
-    raise KspaceError(f"{source.name}: {cause}")
+    raise KspaceError(f"{source.name or source}: {cause}")
 
 
 def family_of(function: str) -> Family:

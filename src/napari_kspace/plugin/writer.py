@@ -11,7 +11,7 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
-from napari_kspace.io.writing import extension_of, write, write_staged
+from napari_kspace.io.writing import check_target, extension_of, write, write_staged
 from napari_kspace.plugin.layers import RESULT_KEY, SCAN_KEY
 from napari_kspace.plugin.sources import shows
 
@@ -23,9 +23,13 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     if attributes.get("multiscale"):
         raise KspaceError("The layer is multiscale. Open one of its levels as a layer.")
     if isinstance(scan, Scan) and shows(data, scan):
-        is_result = isinstance(result, Result) and result.scan is scan
-        write(path, result if is_result else scan, overwrite=True)
-    elif not _write_as_it_is(Path(path), np.asarray(data)):
+        subject = result if isinstance(result, Result) and result.scan is scan else scan
+        write(path, subject, overwrite=True)
+        return [path]
+    # An edited layer no longer shows its scan, but that file is still its input.
+    inputs = [scan.origin.path] if isinstance(scan, Scan) and scan.origin else []
+    check_target(Path(path), inputs, overwrite=True)
+    if not _write_as_it_is(Path(path), np.asarray(data)):
         write(path, _scan_of_pixels(np.asarray(data), attributes), overwrite=True)
     return [path]
 

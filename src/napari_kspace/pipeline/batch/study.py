@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.provenance import stem_of
 from napari_kspace.core.runner import Progress
 from napari_kspace.io.formats import files_of
 from napari_kspace.io.options import WriteOptions
+from napari_kspace.io.paths import output_stem
 from napari_kspace.pipeline.batch import schedulers
 from napari_kspace.pipeline.batch.ledger import Ledger
 from napari_kspace.pipeline.batch.report import check_report_is_ours, write_report
@@ -84,8 +84,8 @@ def _distinct_inputs(inputs: Sequence[Path], folder: Path) -> list[Path]:
     distinct: dict[frozenset[Path], Path] = {}
     for given in inputs:
         # Not resolved: a link's own name is the one that the user knows.
-        source = Path(os.path.abspath(given.expanduser()))  # noqa: PTH100
-        files = frozenset(path.resolve() for path in files_of(source) or [source])
+        source = Path(os.path.abspath(given))  # noqa: PTH100
+        files = frozenset(path.resolve() for path in files_of(source)) or frozenset([source])
         if folder in files and len(inputs) > 1:
             continue
         if any(folder.is_relative_to(path) for path in files):
@@ -135,7 +135,7 @@ def _stems(sources: Sequence[Path], earlier: Mapping[str, str]) -> Iterator[str]
 
 def _names(source: Path) -> list[str]:
     """List what an output could be called, with ever more of the input's folders in front."""
-    stem, folders = stem_of(source), source.parts[1:-1]
+    stem, folders = output_stem(source), source.parts[1:-1]
     names = [
         "_".join((*folders[len(folders) - n :], stem)) for n in range(min(len(folders), 3) + 1)
     ]
