@@ -3,6 +3,7 @@
 import os
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -54,6 +55,16 @@ def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     for row in rows:
         cells = (f"{cell:.3g}" if isinstance(cell, float | np.floating) else cell for cell in row)
         print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Run those that the command line names, or else all."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - by_name.keys():
+        sys.exit(f"There is no part {unknown.pop()}. Choose from: {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        print(f"\n## {name}\n{by_name[name].__doc__ or ''}")
+        by_name[name]()
 
 
 def bart(command: str, *inputs: np.ndarray) -> tuple[np.ndarray, float]:

@@ -3,18 +3,15 @@
 Usage: python -m benchmarks.ghosts [PART ...]
 """
 
-import sys
-from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
 from scipy import ndimage
 
 import napari_kspace as nk
-from benchmarks.common import median_seconds, print_table, real_scans, scan_of
-from napari_kspace.contours.curves import resample
+from benchmarks.common import print_table, real_scans, run_parts, scan_of
 from napari_kspace.contours.outline import automatic_support
-from napari_kspace.contours.regions import fill, region_of
+from napari_kspace.contours.regions import region_of
 from napari_kspace.contours.snake import SnakeOptions, snake
 from napari_kspace.core.fourier import frequencies, to_image
 from napari_kspace.simulation import ellipses
@@ -222,40 +219,5 @@ def outlines() -> None:
     print_table(("DTF", "Snake", "Snake, any edge", "Automatic"), map(row, DTF_NAMES))
 
 
-def speed() -> None:
-    """One core. scikit-image gets the same seed, and the best of a few settings."""
-    from skimage.segmentation import active_contour
-
-    image = scan_of(ghosted(LOW_PASS)).image()
-
-    def peer(blur: float, alpha: float, beta: float, seed: np.ndarray) -> np.ndarray:
-        smooth = ndimage.gaussian_filter(image / image.max(), blur)
-        return active_contour(smooth, resample(seed, 3), alpha=alpha, beta=beta, w_edge=3)
-
-    def measure(settle: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
-        seeds = [rough_seed(number) for number in range(5)]
-        worst = min(dice(fill(settle(seed), SHAPE)) for seed in seeds)
-        return worst, median_seconds(lambda: list(map(settle, seeds)), 3, False) / len(seeds)
-
-    settings = [(blur, *stiffness) for blur in (2, 4) for stiffness in ((0.01, 0.1), (0.015, 10))]
-    best = max(measure(partial(peer, *setting)) for setting in settings)
-    ours = measure(partial(snake, image))
-    print_table(("Snake", "Worst Dice", "Seconds"), [("ours", *ours), ("scikit-image", *best)])
-    rows = (
-        (name, median_seconds(partial(nk.deghost, scan_of(ghosted(name)), workers=1), 3, False))
-        for name in (LOW_PASS, BAND_PASS)
-    )
-    print_table(("joint, 256 x 256, nothing given", "Seconds"), rows)
-
-
-PARTS: dict[str, Callable[[], None]] = {
-    part.__name__: part
-    for part in (tables, sensitivity, noise, breathing, through_plane, real, outlines, speed)
-}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        sys.exit(f"There is no part {unknown.pop()}. Choose from: {', '.join(PARTS)}.")
-    for chosen in sys.argv[1:] or PARTS:
-        print(f"\n## {chosen}\n\n{PARTS[chosen].__doc__}")
-        PARTS[chosen]()
+    run_parts(tables, sensitivity, noise, breathing, through_plane, real, outlines)

@@ -1,12 +1,9 @@
 """Accuracy and time of partial Fourier. Run: python -m benchmarks.partial_fourier."""
 
 import shutil
-import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
-import scipy
 
 import napari_kspace as nk
 from benchmarks.common import bart, nrmse, print_table, real_scans, scan_of
@@ -60,25 +57,6 @@ def errors(scans: dict[str, np.ndarray], with_bart: bool) -> Iterator[Row]:
             yield name, lines, *(f"{100 * nrmse(image, truth):.2f}" for image in images)
 
 
-def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return float(np.median(times))
-
-
-def times() -> Iterator[Row]:
-    full = np.asarray(nk.phantom(phase=1, noise=0.02).kspace)
-    one_fft = cpu_seconds(partial(scipy.fft.fft2, full[0]), 101)
-    for method in list(VARIANTS)[:5]:
-        for lines in (32, 64, 96):
-            work = partial(nk.partial_fourier, scan_of(cut(full, lines)), method, workers=1)
-            seconds = cpu_seconds(work, 5)
-            yield method, lines, seconds, round(seconds / one_fft)
-
-
 def main() -> None:
     scans = {
         "veins": np.asarray(veins(noise=0.02).kspace),
@@ -88,8 +66,6 @@ def main() -> None:
     peers = ["bart homodyne"] if shutil.which("bart") else []
     titles = ("NRMSE, %", "Lines past the centre", "zero filling", *VARIANTS, *peers)
     print_table(titles, errors(scans, bool(peers)))
-    titles = ("256 x 256, one coil", "Lines", "CPU seconds", "FFTs' time (adaptive's target: 400)")
-    print_table(titles, times())
 
 
 if __name__ == "__main__":

@@ -1,13 +1,12 @@
 """Accuracy and time of rigid motion correction. Run: python -m benchmarks.rigid."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 from skimage.registration import phase_cross_correlation
 
 import napari_kspace as nk
-from benchmarks.common import SCANS, median_seconds, nrmse, print_table, real_scans, scan_of
+from benchmarks.common import SCANS, nrmse, print_table, real_scans, scan_of
 
 Row = tuple[object, ...]
 MOTIONS: dict[str, dict[str, object]] = {
@@ -49,16 +48,6 @@ def published(scans: dict[str, nk.Scan]) -> Iterator[Row]:
         )
 
 
-def times() -> Iterator[Row]:
-    jitter = np.random.default_rng(0).standard_normal((256, 2)) * (1, 0)
-    for coils, target in ((1, 1.5), (8, 4.0)):
-        truth = nk.phantom("abdomen", coils=coils, phase=1, noise=0.1)
-        for name, options in {"still": {}, **MOTIONS, "random": {"trace": jitter}}.items():
-            scan, started = nk.simulate(truth, **options).scan, time.process_time()
-            seconds = median_seconds(lambda scan=scan: nk.refocus(scan, workers=1), 3, False)
-            yield coils, name, seconds, (time.process_time() - started) / 3, target
-
-
 def main() -> None:
     scans = {f"{name} phantom": nk.phantom(name) for name in ("simple", "abdomen")}
     scans |= {name: scan_of(kspace) for name, kspace in real_scans().items()}
@@ -73,7 +62,6 @@ def main() -> None:
         print("\nScanner's ghosts:", before_and_after(ghosted, scans["bottle"], "autofocus"))
     titles = ("NRMSE", "known, 3 degree jerks", "edges, read jerks", "projections, periodic")
     print_table(titles, published({k: v for k, v in scans.items() if " " in k}))
-    print_table(("Coils, 256 x 256", "Motion", "Seconds", "CPU seconds", "Target"), times())
 
 
 if __name__ == "__main__":

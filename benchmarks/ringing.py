@@ -1,28 +1,29 @@
-"""Every ringing method beside mrdegibbs and DIPY: error, ripple, edge width and speed.
+"""Every ringing method beside mrdegibbs and DIPY: error, ripple and edge width.
 
-Usage: python -m benchmarks.ringing [accuracy] [priors] [speed]
+Usage: python -m benchmarks.ringing [accuracy] [priors]
 """
 
 import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
 
 import nibabel
 import numpy as np
 from dipy.denoise.gibbs import gibbs_removal
-from scipy import fft, ndimage, special
+from scipy import ndimage
 
 import napari_kspace as nk
-from benchmarks.common import bart, median_seconds, nrmse, print_table, real_scans, scan_of
+from benchmarks.common import (
+    nrmse,
+    print_table,
+    real_scans,
+    run_parts,
+    scan_of,
+)
 from napari_kspace.core.fourier import zero_fill
 from napari_kspace.methods.ringing import RINGING
-from napari_kspace.methods.ringing.annealing import PAPER_BETAS, PAPER_STEPS
-from napari_kspace.methods.ringing.cliques import FIRST, SECOND, Clique
-from napari_kspace.methods.ringing.descent import Descent
 from napari_kspace.simulation.ellipses import SHEPP_LOGAN
 from tests.support.ringing import cut, discs, ramp_scan, ripple_along_phase, rms, scanned
 from tests.support.truth import complex_noise, rasterise, rss
@@ -139,83 +140,5 @@ def priors() -> None:
     )
 
 
-def plain_hybrid(
-    observed: np.ndarray, weight: float, alphas: tuple[float, float], step: float, scale: float
-) -> np.ndarray:
-    """Run the paper's update in plain NumPy, in single precision as ours is."""
-    image = np.full_like(observed, observed.mean())
-    for sharpness in (PAPER_BETAS * scale).tolist():
-        for _ in range(PAPER_STEPS):
-            first = np.roll(image, -1, 0) - image
-            second = np.roll(image, -1, 1) - 2 * image + np.roll(image, 1, 1)
-            first *= special.expit(sharpness * (alphas[0] - first**2))
-            second *= special.expit(sharpness * (alphas[1] - second**2))
-            prior = np.roll(first, 1, 0) - first
-            prior += np.roll(second, -1, 1) - 2 * second + np.roll(second, 1, 1)
-            image -= step * (image - observed + 2 * weight * prior)
-    return image
-
-
-def timed(work: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
-    started = time.perf_counter()
-    return work(), time.perf_counter() - started
-
-
-def speed_rows() -> Iterator[tuple[object, ...]]:
-    """Yield the work, the peer, our seconds, theirs, our error and theirs."""
-    scan, truth = nk.phantom(size=288, measured=96), rasterise(SHEPP_LOGAN, 288)
-    kspace, tv = np.asarray(scan.kspace), partial(nk.unring, scan, "tv")
-    theirs, seconds = bart("pics -S -i300 -R T:3:0:0.01", kspace, np.ones_like(kspace))
-    errors = nrmse(tv().image, truth), nrmse(np.abs(theirs[0]), truth)
-    yield "`tv`, 96 to 288", "bart pics", median_seconds(tv), seconds, *errors
-
-    truth = rasterise(SHEPP_LOGAN, 128)
-    images = np.stack([nk.phantom(size=128, noise=0.01, rng=n).image() for n in range(200)])
-
-    def subvoxel() -> np.ndarray:
-        return nk.unring(nk.Scan.from_array(images, "slice,phase,read", "image"), "subvoxel").image
-
-    ours, seconds = timed(subvoxel)
-    for peer, (theirs, taken) in (
-        ("mrdegibbs", mrdegibbs(images)),
-        ("DIPY", timed(partial(dipy, images, -1))),
-    ):
-        errors = nrmse(ours[0], truth), nrmse(np.abs(theirs[0]), truth)
-        yield "`subvoxel`, 200 slices of 128 x 128", peer, seconds, taken, *errors
-
-    observed = nk.phantom(size=256, measured=96, noise=0.05).image()
-    truth, weight, alphas, scale = rasterise(SHEPP_LOGAN, 256), 1.6, (2e-3, 5e-4), 1.6 / 0.013**2
-    cliques = [Clique((FIRST[0],), alphas[0]), Clique((SECOND[1],), alphas[1])]
-    start = partial(Descent, observed, np.full_like(observed, observed.mean()), cliques, weight)
-
-    def hybrid() -> np.ndarray:
-        descent = start()
-        for beta in PAPER_BETAS:
-            descent.advance(beta * scale, PAPER_STEPS)
-        return descent.image
-
-    theirs, taken = timed(partial(plain_hybrid, observed, weight, alphas, start().step_size, scale))
-    errors = nrmse(hybrid(), truth), nrmse(theirs, truth)
-    yield "`hybrid`, 22 x 50 steps", "plain NumPy", median_seconds(hybrid, 3), taken, *errors
-
-    transform = median_seconds(partial(fft.fft2, observed.astype(np.complex64)), 101)
-    for measured in (96, 192, 256):
-        scan = nk.phantom(size=256, measured=measured, noise=0.01)
-        seconds = median_seconds(partial(nk.unring, scan))
-        error = nrmse(nk.unring(scan).image, truth)
-        yield f"default, {measured} of 256", "400 FFTs", seconds, 400 * transform, error, ""
-
-
-def speed() -> None:
-    print_table(
-        ["Work", "Peer", "Our seconds", "Theirs", "Times faster", "Our NRMSE", "Theirs"],
-        ((*row[:4], row[3] / row[2], *row[4:]) for row in speed_rows()),
-    )
-
-
 if __name__ == "__main__":
-    parts = {"accuracy": accuracy, "priors": priors, "speed": speed}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"No part is called {unknown.pop()}. Choose from {', '.join(parts)}.")
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(accuracy, priors)

@@ -1,21 +1,13 @@
-"""Accuracy and time of SENSE, beside BART. Run: python -m benchmarks.sense [TABLE ...].
+"""Accuracy of SENSE, beside BART. Usage: python -m benchmarks.sense [paper] [against_bart]."""
 
-The tables are paper, bart, frames and default. Set OMP_NUM_THREADS=1 to hold BART to one core.
-"""
-
-import shutil
-import sys
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 import napari_kspace as nk
-from benchmarks.common import bart, median_seconds, nrmse, print_table, real_scans, scan_of
-from napari_kspace.core.fourier import resize_centred, root_sum_of_squares, to_image
-from napari_kspace.core.threads import single_threaded_blas
-from napari_kspace.methods.sense import coils
+from benchmarks.common import bart, nrmse, print_table, real_scans, run_parts, scan_of
+from napari_kspace.core.fourier import resize_centred
 from napari_kspace.simulation.undersampling import undersampling_mask
 
 Row = tuple[object, ...]
@@ -82,47 +74,5 @@ def against_bart() -> None:
     print_table(("Scan", "R", *METHODS, "BART L2", "BART L1-wavelet"), rows())
 
 
-def frames() -> None:
-    """Time a prepared frame at 256x256 and 8 coils against a plain reconstruction."""
-    full = phantom()
-
-    def rows() -> Iterator[Row]:
-        for factor in (2, 3, 4):
-            frame = accelerated(full, factor)
-            for method, target in (("grf", 2), ("hmrf", 10)):
-                unfold = nk.prepare_sense(scan_of(frame), method)
-                plain = median_seconds(lambda: root_sum_of_squares(to_image(full)), 21)
-                ours = median_seconds(partial(unfold, frame), 21)
-                yield method, factor, 1e3 * ours, 1e3 * plain, ours / plain, target
-
-    with single_threaded_blas():
-        print_table(("Method", "R", "Frame, ms", "FFT, ms", "Ratio", "At most"), rows())
-
-
-def default() -> None:
-    """Time the default with its maps at 256x256, 8 coils and R=3."""
-    full = phantom()
-    kspace = accelerated(full, 3)
-
-    def ours() -> np.ndarray:
-        coils.models.clear()
-        return nk.sense(scan_of(kspace)).image
-
-    def theirs() -> np.ndarray:
-        return bart("pics -S -l1 -r0.002 -i100", kspace, bart("ecalib -m1", kspace)[0])[0][0]
-
-    sides = {"adaptive": ours, "BART": theirs}
-    rows = [(n, errors(f(), full)[0], median_seconds(f, 3, False)) for n, f in sides.items()]
-    print_table(("Program", "NRMSE", "Seconds"), rows)
-    print(f"\n{rows[1][2] / rows[0][2]:.1f} times faster (target: 4)")
-
-
 if __name__ == "__main__":
-    tables = {"paper": paper, "bart": against_bart, "frames": frames, "default": default}
-    for table in sys.argv[1:] or tables:
-        if table not in tables:
-            sys.exit(f"There is no table {table!r}. Choose from: {', '.join(tables)}.")
-        if table in ("bart", "default") and not shutil.which("bart"):
-            print(f"\nLeaving out {table}: bart is not installed.")
-        else:
-            tables[table]()
+    run_parts(paper, against_bart)

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import napari_kspace as nk
+from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.noise import noise_level
 from napari_kspace.core.sampling import SamplingPattern
+from napari_kspace.core.scan import single_plane
 from tests.support.truth import complex_noise, fft, head, head_kspace, nrmse, rss, scan_of
 
 
@@ -54,6 +56,13 @@ def test_the_mask_comes_from_zeros_but_a_stray_integer_zero_is_measured(rng):
     expected = np.broadcast_to(np.arange(32)[:, None] >= 8, (32, 32))
     np.testing.assert_array_equal(scan_of(kspace).mask[0], expected)
     np.testing.assert_array_equal(scan_of(kspace * 0.37).mask[0], kspace != 0)
+
+
+def test_a_single_plane_keeps_its_place():
+    axes = ((0, 0, -1), (0, 1, 0), (1, 0, 0))
+    geometry = Geometry(voxel_size=(4, 1, 1), orientation=axes, position=(1, 2, 3))
+    scan = dataclasses.replace(scan_of(np.stack([head_kspace()] * 3)), geometry=geometry)
+    assert single_plane(scan, (2,)).geometry.position == (1, 2, -5)
 
 
 def test_a_given_mask_zeroes_the_rest():

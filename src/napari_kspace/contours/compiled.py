@@ -4,25 +4,22 @@ A point is a complex number here: its row is the real part, and its column the i
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from napari_kspace.core.arrays import Array
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def _kernel(function: _Function) -> _Function:
-    return cast("_Function", numba.njit(nogil=True, cache=True)(function))
+from napari_kspace.core.compiled import kernel
 
 
-@_kernel
+@kernel
 def _bilinear(field: Array, point: complex) -> float:
     """Interpolate a field that is zero beyond its border."""
     top, left, total = math.floor(point.real), math.floor(point.imag), 0.0
+    if 0 <= top < field.shape[0] - 1 and 0 <= left < field.shape[1] - 1:
+        down, across = point.real - top, point.imag - left
+        upper = (1 - across) * field[top, left] + across * field[top, left + 1]
+        lower = (1 - across) * field[top + 1, left] + across * field[top + 1, left + 1]
+        return float((1 - down) * upper + down * lower)
     for row in range(max(top, 0), min(top + 2, field.shape[0])):
         for column in range(max(left, 0), min(left + 2, field.shape[1])):
             share = (1 - abs(point.real - row)) * (1 - abs(point.imag - column))
@@ -30,12 +27,12 @@ def _bilinear(field: Array, point: complex) -> float:
     return total
 
 
-@_kernel
+@kernel
 def _length(vector: complex) -> float:
     return math.sqrt(vector.real**2 + vector.imag**2) + 1e-12
 
 
-@_kernel
+@kernel
 def _force(field: Array, at: complex, normal: complex, width: float, falling: bool) -> complex:
     """Return a force of unit length, except at the edge itself, where that would overshoot."""
     middle = _bilinear(field, at)
@@ -49,7 +46,7 @@ def _force(field: Array, at: complex, normal: complex, width: float, falling: bo
     return slope * (1 / (_length(slope) + 0.3 * middle + 1e-6))
 
 
-@_kernel
+@kernel
 def step(
     points: Array, field: Array, binning: int, width: float, falling: bool, response: Array
 ) -> tuple[Array, float]:
@@ -65,18 +62,22 @@ def step(
         normals[n] = chord * (-1j / _length(chord))
         at = (points[n] - (binning - 1) * (0.5 + 0.5j)) * (1 / binning)
         pushed[n] = points[n] + _force(field, at, normals[n], width, falling)
+    rows, columns = np.empty(count + 2 * reach), np.empty(count + 2 * reach)
+    for n in range(len(rows)):
+        point = pushed[(n - reach) % count]
+        rows[n], columns[n] = point.real, point.imag
     farthest = 0.0
     for n in range(count):
-        total, source = 0j, (n - reach) % count
-        for weight in response:
-            total += weight * pushed[source]
-            source = source + 1 if source + 1 < count else 0
-        moved[n] = total
+        row, column = 0.0, 0.0
+        for tap in range(len(response)):
+            row += response[tap] * rows[n + tap]
+            column += response[tap] * columns[n + tap]
+        moved[n] = total = complex(row, column)
         farthest = max(farthest, abs(((total - points[n]) * normals[n].conjugate()).real))
     return moved, farthest
 
 
-@_kernel
+@kernel
 def resample(points: Array, spacing: float, corner: complex) -> tuple[Array, float]:
     """Keep the points within the image and space them evenly. Also returns their signed area."""
     count, length, area = len(points), 0.0, 0.0
@@ -99,7 +100,7 @@ def resample(points: Array, spacing: float, corner: complex) -> tuple[Array, flo
     return even, area
 
 
-@_kernel
+@kernel
 def first_crossing(points: Array) -> tuple[int, int]:
     """Return the points at which two crossing sides end, or (0, 0) if no sides cross."""
     for a in range(len(points)):
@@ -112,7 +113,7 @@ def first_crossing(points: Array) -> tuple[int, int]:
     return 0, 0
 
 
-@_kernel
+@kernel
 def best_cycle(gain: Array, stiffness: float) -> Array:
     """Choose for each ray of (ray, radius) a radius of high gain, by dynamic programming.
 
@@ -124,7 +125,7 @@ def best_cycle(gain: Array, stiffness: float) -> Array:
     at = 0
     for ray in range(2 * rays):
         for radius in range(radii):
-            best = -math.inf
+            best = -1e300  # not infinity, which fast maths does not promise
             for source in range(max(radius - 4, 0), min(radius + 5, radii)):
                 total = totals[ray, source] - stiffness * (source - radius) ** 2
                 if total > best:

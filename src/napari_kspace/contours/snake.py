@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -90,6 +91,7 @@ def snake_steps(
     yield contour
 
 
+@lru_cache(8)
 def _response(elasticity: float, rigidity: float) -> Array:
     """Return the centre of a row of the inverse of equation 4.9's matrix, which is circulant."""
     second = 4 * np.sin(np.pi * np.fft.rfftfreq(256)) ** 2

@@ -41,6 +41,16 @@ class Geometry:
         sizes = dict(zip(("slice", "phase", "read"), self.voxel_size or (), strict=False))
         return sizes.get(axis, 1.0)
 
+    def advanced(self, slices: int) -> "Geometry":
+        """Return the geometry of a stack that starts this many slices later."""
+        if self.position is None or self.orientation is None:
+            return self
+        step = slices * self.spacing("slice")
+        x, y, z = (
+            at + step * by for at, by in zip(self.position, self.orientation[0], strict=True)
+        )
+        return replace(self, position=(x, y, z))
+
     def with_axes_exchanged(self) -> "Geometry":
         """Describe the same picture, with its phase axis called read and its read axis phase."""
         sizes, axes, fov = self.voxel_size, self.orientation, self.displayed_fov

@@ -89,6 +89,8 @@ class Family:
     summary: str
     methods: tuple[Method[Any], ...]
     """The first is the default."""
+    needs_processes: bool = False
+    """Whether its methods take so many small steps in Python that threads gain little."""
 
     @property
     def default(self) -> str:

@@ -6,6 +6,7 @@ import numbers
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin
@@ -56,7 +57,7 @@ class Option:
             return "one of " + ", ".join(self.choices)
         if self.array:
             return self.array.in_words
-        span = " from {:g} to {:g}".format(*self.limits) if self.limits else ""
+        span = " from {:.10g} to {:.10g}".format(*self.limits) if self.limits else ""
         return _KIND_WORDS[self.kind] + span
 
     @property
@@ -145,6 +146,7 @@ def described(values: Mapping[str, OptionValue]) -> dict[str, Any]:
     return {name: plain(value) for name, value in values.items()}
 
 
+@cache
 def declared(options_class: type) -> tuple[Option, ...]:
     """List the options of a dataclass whose fields were made with `option`."""
     return tuple(_describe(field) for field in dataclasses.fields(options_class))

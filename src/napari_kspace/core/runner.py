@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -19,6 +20,7 @@ from napari_kspace.core.fourier import root_sum_of_squares, to_image
 from napari_kspace.core.lazy import LazyStack
 from napari_kspace.core.method import CorrectedPlane, Family, Method, Plane, Tick
 from napari_kspace.core.options import build, declared, described
+from napari_kspace.core.processes import MOST_PROCESSES, Lender
 from napari_kspace.core.provenance import Step
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan, plane_calibration, plane_mask, stack_shape
@@ -47,7 +49,10 @@ def run(
     check_arrays_fit(given, scan)
     cores = checked_workers(workers)
     indices = list(np.ndindex(stack_shape(scan)))
-    threads = min(cores, len(indices))
+    threads = min(cores, len(indices), MOST_PROCESSES if family.needs_processes else cores)
+    lender = Lender(method.correct, len(indices) / threads)
+    if family.needs_processes:
+        method = replace(method, correct=lender)
     monitor = _Monitor(len(indices), progress, cancel)
     collected = Collector(stack_shape(scan), spill=isinstance(scan.kspace, LazyStack))
     prepared, options = scan, given
@@ -62,7 +67,11 @@ def run(
             collected.add(index, corrected)
         tick(1.0)
 
-    with single_threaded_blas(), ThreadPoolExecutor(threads, "napari-kspace") as pool:
+    with (
+        closing(lender),
+        single_threaded_blas(),
+        ThreadPoolExecutor(threads, "napari-kspace") as pool,
+    ):
         try:
             if method.prepare is not None:
                 prepared, options = method.prepare(scan, given, lambda _: monitor.check())

@@ -199,8 +199,10 @@ def magnitude(scan: Scan) -> Stack:
 
 def single_plane(scan: Scan, index: Shape) -> Scan:
     """Return one plane as a scan whose leading axes all have length 1."""
+    slices = dict(zip(scan.leading_axes, index, strict=True)).get("slice", 0)
     return replace(
         scan,
+        geometry=scan.geometry.advanced(slices),
         kspace=scan.kspace[tuple(slice(position, position + 1) for position in index)],
         mask=plane_mask(scan, index),
         calibration=plane_calibration(scan, index),

@@ -12,6 +12,7 @@ GHOSTS = Family(
     function="deghost",
     summary="Remove motion ghosts.",
     methods=(joint.METHOD, composite.METHOD, mitsa.METHOD, hedley.METHOD),
+    needs_processes=True,
 )
 
 

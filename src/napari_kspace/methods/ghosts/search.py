@@ -78,8 +78,8 @@ def candidates(score: Array, strength: Array) -> list[Candidate]:
     plateau = np.where(np.abs(offsets) > lines / 4, np.minimum(near, 0.75 * wide), near)
     peaks = score == scipy.ndimage.maximum_filter1d(score, 2 * (2 * apart // 3) + 1, mode="wrap")
     enough = _significant_score(lines)
-    # Strong, broad ghosts raise their own surroundings.
-    towers = score > _TOWERING * max(np.median(score), enough)
+    # Strong, broad ghosts raise their own surroundings. So does the object, near no shift.
+    towers = (score > _TOWERING * max(np.median(score), enough)) & (np.abs(offsets) > lines / 8)
     peaks &= towers | (score > _PROMINENCE * plateau)
     peaks &= (strength > _FAINTEST) & (np.abs(offsets) >= apart)
     best = score[peaks].max(initial=0)

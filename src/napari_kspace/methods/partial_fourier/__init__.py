@@ -15,6 +15,7 @@ PARTIAL_FOURIER = Family(
     function="partial_fourier",
     summary="Fill the missing side of k-space.",
     methods=(adaptive.METHOD, homodyne.METHOD, pocs.METHOD, prediction.METHOD, subspace.METHOD),
+    needs_processes=True,
 )
 
 

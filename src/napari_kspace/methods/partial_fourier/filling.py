@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -53,18 +54,23 @@ def filling_method(
     fill: Callable[[PartialPlane, _Options, Tick], Filling],
 ) -> Method[_Options]:
     """Make a method of a function that fills the missing side."""
+    return Method(name=name, summary=summary, options=options, correct=partial(_correct, fill))
 
-    def correct(plane: Plane, values: _Options, tick: Tick) -> CorrectedPlane:
-        cuts = _usable_cuts(plane)
-        if not cuts:
-            return CorrectedPlane.unchanged(plane, _why_symmetric(plane.mask))
-        mask = completed(plane.mask, cuts)
-        grid = tuple(map(min, SamplingPattern.of(mask).extent, mask.shape))
-        kspace, missing = (resize_centred(a, grid) for a in (plane.kspace, mask & ~plane.mask))
-        filling = fill(PartialPlane(kspace, missing, cuts, plane.noise_covariance), values, tick)
-        return _corrected(filling, mask, cuts)
 
-    return Method(name=name, summary=summary, options=options, correct=correct)
+def _correct(
+    fill: Callable[[PartialPlane, _Options, Tick], Filling],
+    plane: Plane,
+    values: _Options,
+    tick: Tick,
+) -> CorrectedPlane:
+    cuts = _usable_cuts(plane)
+    if not cuts:
+        return CorrectedPlane.unchanged(plane, _why_symmetric(plane.mask))
+    mask = completed(plane.mask, cuts)
+    grid = tuple(map(min, SamplingPattern.of(mask).extent, mask.shape))
+    kspace, missing = (resize_centred(a, grid) for a in (plane.kspace, mask & ~plane.mask))
+    filling = fill(PartialPlane(kspace, missing, cuts, plane.noise_covariance), values, tick)
+    return _corrected(filling, mask, cuts)
 
 
 def _usable_cuts(plane: Plane) -> tuple[Cut, ...]:

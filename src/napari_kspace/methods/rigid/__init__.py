@@ -12,6 +12,7 @@ RIGID = Family(
     function="refocus",
     summary="Correct rigid motion in the plane.",
     methods=(autofocus.METHOD, known.METHOD, edges.METHOD, projections.METHOD),
+    needs_processes=True,
 )
 
 

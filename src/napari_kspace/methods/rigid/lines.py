@@ -7,6 +7,8 @@ import numpy as np
 import scipy
 
 from napari_kspace.core.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.core.coils.compression import compression
+from napari_kspace.core.coils.whitening import mix
 from napari_kspace.core.fourier import frequencies, resize_centred
 from napari_kspace.core.method import Plane
 from napari_kspace.core.sampling import SamplingPattern
@@ -50,9 +52,7 @@ class Lines:
         width = min(SamplingPattern.of(plane.mask).read.extent, side)
         samples = resize_centred(plane.kspace[:, kept], (width,))
         if len(samples) > coils:
-            flat = samples.reshape(len(samples), -1)
-            strongest = np.linalg.eigh(flat @ flat.conj().T)[1][:, -coils:]
-            samples = np.tensordot(strongest.conj().T, samples, 1)
+            samples = mix(compression(samples, coils), samples)
         # The image keeps its intensity on the smaller grid.
         gain = np.sqrt(samples[0].size / plane.mask.size)
         signal = _signal_share(samples)

@@ -10,7 +10,7 @@ This module imports numba, so import it only where it is used.
 import numpy as np
 
 from napari_kspace.core.arrays import ComplexArray, FloatArray
-from napari_kspace.methods.ringing.compiled import kernel
+from napari_kspace.core.compiled import kernel
 
 
 def gradient_moments(images: ComplexArray) -> FloatArray:

@@ -6,7 +6,7 @@ This module imports numba, so import it only where it is used.
 import numpy as np
 
 from napari_kspace.core.arrays import Array
-from napari_kspace.methods.ringing.compiled import kernel
+from napari_kspace.core.compiled import kernel
 
 
 @kernel

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from napari_kspace.core.arrays import Array, ComplexArray
+from napari_kspace.core.arrays import Array, Shape
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.fourier import frequencies, to_image, to_kspace
 from napari_kspace.core.method import CorrectedPlane, Method, Plane, Tick
@@ -56,7 +56,7 @@ def unring_plane(plane: Plane, options: SubvoxelOptions, tick: Tick) -> Correcte
     axes = [axis for axis in (-2, -1) if source.active[axis]]
     image: Array = np.zeros(kspace.shape, np.complex64 if plane.has_phase else np.float32)
     for done, axis in enumerate(axes):
-        part = to_image(kspace * _share(kspace, axis) if len(axes) == 2 else kspace)
+        part = to_image(kspace * _share(kspace.shape[-2:], axis) if len(axes) == 2 else kspace)
         lines = np.swapaxes(part if plane.has_phase else part.real, axis, -1)
         for rows, corrected in _unring_lines(lines, options):
             np.swapaxes(image, axis, -1)[:, rows] += corrected
@@ -67,12 +67,13 @@ def unring_plane(plane: Plane, options: SubvoxelOptions, tick: Tick) -> Correcte
     return CorrectedPlane(to_kspace(image) * mask, mask, chosen=source.chosen, notes=source.notes)
 
 
-def _share(kspace: ComplexArray, axis: int) -> Array:
+@lru_cache(maxsize=8)
+def _share(shape: Shape, axis: int) -> Array:
     """Return the paper's filter for the part of the image that rings along an axis."""
     # The small term splits the corner, where both are zero, evenly.
-    rows, columns = (1 + np.cos(2 * np.pi * frequencies(n) / n) + 1e-9 for n in kspace.shape[-2:])
+    rows, columns = (1 + np.cos(2 * np.pi * frequencies(n) / n) + 1e-9 for n in shape)
     rows, columns = along(rows, -2), along(columns, -1)
-    return np.asarray((columns if axis == -2 else rows) / (rows + columns))
+    return np.asarray((columns if axis == -2 else rows) / (rows + columns), np.float32)
 
 
 def _unring_lines(lines: Array, options: SubvoxelOptions) -> Iterator[tuple[slice, Array]]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_kspace.core.arrays import Array
-from napari_kspace.methods.ringing.compiled import kernel
+from napari_kspace.core.compiled import kernel
 
 
 @kernel

@@ -1,0 +1,286 @@
+"""Speed beside the peers, on all cores, with each side's error.
+
+Usage: ``python -m benchmarks.speed [peers] [budgets] [cores] [start]``. Use a quiet machine.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+import napari_kspace as nk
+from benchmarks import ghosts, ringing, sense
+from benchmarks.common import bart, median_seconds, nrmse, print_table, run_parts, scan_of
+from napari_kspace.contours.curves import resample
+from napari_kspace.contours.regions import fill
+from napari_kspace.contours.snake import snake
+from napari_kspace.core.fourier import root_sum_of_squares, to_image
+from napari_kspace.methods.ringing.annealing import PAPER_BETAS, PAPER_STEPS
+from napari_kspace.methods.ringing.cliques import FIRST, SECOND, Clique
+from napari_kspace.methods.ringing.descent import Descent
+from napari_kspace.methods.sense import coils
+from napari_kspace.simulation.ellipses import SHEPP_LOGAN
+from tests.support.truth import rasterise
+
+Row = tuple[object, ...]
+Work = Callable[[], np.ndarray]
+
+
+def race(
+    work: str, peer: str, target: float | str, ours: Work, theirs: Work, error: Callable
+) -> Row:
+    """Take turns, so that a change in the machine's pace hits both sides."""
+    ours()
+    times, errors = {ours: [], theirs: []}, {}
+    while len(times[ours]) < 3 or (len(times[ours]) < 15 and sum(times[theirs]) < 5):
+        for side, seconds in times.items():
+            started = time.perf_counter()
+            image = side()
+            seconds.append(time.perf_counter() - started)
+            errors[side] = f"{error(image):.4f}"
+    mine, other = (float(np.median(seconds)) for seconds in times.values())
+    return work, peer, mine, other, other / mine, target, errors[ours], errors[theirs]
+
+
+def _tv() -> Iterator[Row]:
+    scan, truth = nk.phantom(size=288, measured=96), rasterise(SHEPP_LOGAN, 288)
+    kspace = np.asarray(scan.kspace)
+    yield race(
+        "`tv`, 96 to 288",
+        "`bart pics`",
+        30,
+        lambda: nk.unring(scan, "tv").image,
+        lambda: abs(bart("pics -S -i300 -R T:3:0:0.01", kspace, np.ones_like(kspace))[0][0]),
+        partial(nrmse, truth=truth),
+    )
+
+
+def _subvoxel() -> Iterator[Row]:
+    truth = rasterise(SHEPP_LOGAN, 128)
+    images = np.stack([nk.phantom(size=128, noise=0.01, rng=n).image() for n in range(200)])
+
+    def ours() -> np.ndarray:
+        return nk.unring(nk.Scan.from_array(images, "slice,phase,read", "image"), "subvoxel").image
+
+    for peer, target, theirs in (
+        ("`mrdegibbs`", 1.5, lambda: ringing.mrdegibbs(images)[0]),
+        ("DIPY", 20, partial(ringing.dipy, images, -1)),
+    ):
+        work = "`subvoxel`, 200 slices of 128 x 128"
+        yield race(work, peer, target, ours, theirs, lambda stack: nrmse(abs(stack[0]), truth))
+
+
+def _sense() -> Iterator[Row]:
+    import sigpy.mri
+
+    full = sense.phantom()
+    kspace = sense.accelerated(full, 3)
+
+    def ours() -> np.ndarray:
+        coils.models.clear()
+        return nk.sense(scan_of(kspace)).image
+
+    def with_bart() -> np.ndarray:
+        return bart("pics -S -l1 -r0.002 -i100", kspace, bart("ecalib -m1", kspace)[0])[0][0]
+
+    def with_sigpy() -> np.ndarray:
+        maps = sigpy.mri.app.EspiritCalib(kspace, show_pbar=False).run()
+        return sigpy.mri.app.L1WaveletRecon(kspace, maps, 0.01, show_pbar=False).run()
+
+    for peer, target, theirs in (
+        ("`bart ecalib`, `pics`", 4, with_bart),
+        ("SigPy", "", with_sigpy),
+    ):
+        work = "`sense` with its maps, 8 coils, R = 3"
+        yield race(work, peer, target, ours, theirs, lambda image: sense.errors(image, full)[0])
+
+
+def _snake() -> Iterator[Row]:
+    from skimage.segmentation import active_contour
+
+    image = scan_of(ghosts.ghosted(ghosts.LOW_PASS)).image()
+    seeds = [ghosts.rough_seed(number) for number in range(5)]
+
+    def theirs(blur: float, alpha: float, beta: float) -> list[np.ndarray]:
+        return [
+            active_contour(
+                ndimage.gaussian_filter(image / image.max(), blur),
+                resample(seed, 3),
+                alpha=alpha,
+                beta=beta,
+                w_edge=3,
+            )
+            for seed in seeds
+        ]
+
+    def error(contours: list[np.ndarray]) -> float:
+        return 1 - min(ghosts.dice(fill(contour, image.shape)) for contour in contours)
+
+    settings = [(blur, *stiffness) for blur in (2, 4) for stiffness in ((0.01, 0.1), (0.015, 10))]
+    best = partial(theirs, *min(settings, key=lambda setting: error(theirs(*setting))))
+    work = "Snake, 5 seeds (error: 1 - Dice)"
+    yield race(work, "scikit-image", 5, lambda: [snake(image, s) for s in seeds], best, error)
+
+
+def _hybrid() -> Iterator[Row]:
+    observed = nk.phantom(size=256, measured=96, noise=0.05).image()
+    weight, alphas, scale = 1.6, (2e-3, 5e-4), 1.6 / 0.013**2
+    cliques = [Clique((FIRST[0],), alphas[0]), Clique((SECOND[1],), alphas[1])]
+    start = partial(Descent, observed, np.full_like(observed, observed.mean()), cliques, weight)
+
+    def ours() -> np.ndarray:
+        descent = start()
+        for beta in PAPER_BETAS:
+            descent.advance(beta * scale, PAPER_STEPS)
+        return descent.image
+
+    def plain() -> np.ndarray:
+        """Run the same update in plain NumPy, in single precision as ours is."""
+        image, step = np.full_like(observed, observed.mean()), start().step_size
+        for sharpness in np.repeat(PAPER_BETAS * scale, PAPER_STEPS).tolist():
+            first = np.roll(image, -1, 0) - image
+            second = np.roll(image, -1, 1) - 2 * image + np.roll(image, 1, 1)
+            first *= special.expit(sharpness * (alphas[0] - first**2))
+            second *= special.expit(sharpness * (alphas[1] - second**2))
+            prior = np.roll(first, 1, 0) - first
+            prior += np.roll(second, -1, 1) - 2 * second + np.roll(second, 1, 1)
+            image -= step * (image - observed + 2 * weight * prior)
+        return image
+
+    error = partial(nrmse, truth=rasterise(SHEPP_LOGAN, 256))
+    yield race("`hybrid`, 22 x 50 steps", "plain NumPy", 5, ours, plain, error)
+
+
+def peers() -> None:
+    titles = (
+        "Work",
+        "Peer",
+        "Ours, s",
+        "Theirs, s",
+        "Times faster",
+        "Target",
+        "Our error",
+        "Theirs",
+    )
+    print_table(
+        titles, (row for rows in (_tv, _subvoxel, _sense, _snake, _hybrid) for row in rows())
+    )
+
+
+def _budgets() -> Iterator[Row]:
+    def row(name: str, work: Callable, limit: float, unit: str, yardstick: Callable | None) -> Row:
+        seconds = median_seconds(work, 7 if yardstick else 3)
+        return (
+            name,
+            seconds,
+            seconds / (median_seconds(yardstick, 51) if yardstick else 1),
+            limit,
+            unit,
+        )
+
+    truth = nk.phantom(phase=1, noise=0.02)
+    one_fft = partial(fft.fft2, np.array(truth.kspace[0]))
+    for side in (96, 192, 256):
+        work = partial(nk.unring, nk.phantom(measured=side, phase=1, noise=0.02))
+        yield row(f"`unring`, {side} of 256", work, 400, "FFTs", one_fft)
+    for eighths in (5, 7):
+        work = partial(nk.partial_fourier, nk.simulate(truth, partial_fourier=eighths / 8).scan)
+        yield row(f"`partial_fourier`, {eighths}/8", work, 400, "FFTs", one_fft)
+    full = sense.phantom()
+    frame = sense.accelerated(full, 4)
+    for method, limit in (("grf", 2), ("hmrf", 10)):
+        work = partial(nk.prepare_sense(scan_of(frame), method), frame)
+        name, unit = f"Prepared `{method}` frame, 8 coils, R = 4", "plain reconstructions"
+        yield row(name, work, limit, unit, lambda: root_sum_of_squares(to_image(full)))
+    for name in (ghosts.LOW_PASS, ghosts.BAND_PASS):
+        yield row(
+            f"`deghost`, {name}", partial(nk.deghost, scan_of(ghosts.ghosted(name))), 2, "s", None
+        )
+    for count, limit in ((1, 1.5), (8, 4)):
+        still = nk.phantom("abdomen", coils=count, phase=1, noise=0.1)
+        for motion in ("jerks", "periodic"):
+            work = partial(nk.refocus, nk.simulate(still, motion=motion, translation=(4, 3)).scan)
+            yield row(f"`refocus`, {count} coils, {motion}", work, limit, "s", None)
+
+
+def budgets() -> None:
+    print_table(("One 256 x 256 slice", "Seconds", "Measured", "At most", "Unit"), _budgets())
+
+
+CASES = {
+    "unring": ({"truncation": 96}, 1, "adaptive tv subvoxel hybrid"),
+    "partial_fourier": ({"partial_fourier": 0.625}, 1, "adaptive pocs prediction"),
+    "sense": ({"acceleration": 3}, 8, "adaptive grf hmrf"),
+    "deghost": ({"ghosts": "gaussian low-pass"}, 1, "joint"),
+    "refocus": ({"translation": (4, 3)}, 1, "autofocus"),
+}
+
+
+def _flawed(function: str, slices: int) -> nk.Scan:
+    artifacts, count, _ = CASES[function]
+    plane = nk.phantom("abdomen", coils=count, phase=1).kspace
+    return nk.simulate(scan_of(np.stack([plane] * slices)), noise=0.02, **artifacts).scan
+
+
+def cores() -> None:
+    def rows() -> Iterator[Row]:
+        for function, (_, _, methods) in CASES.items():
+            if os.environ.get("ONLY", function) != function:
+                continue
+            scan, correct = (
+                _flawed(function, int(os.environ.get("SLICES", 64))),
+                getattr(nk, function),
+            )
+            for method in methods.split():
+                correct(_flawed(function, 1), method)
+                one, every = (correct(scan, method, workers=n).report["seconds"] for n in (1, None))
+                yield f"`{function}`, `{method}`", one, every, one / every
+
+    print_table(("64 slices of 256 x 256", "One core, s", "All, s", "Times faster"), rows())
+
+
+def start() -> None:
+    def seconds(*words: str) -> float:
+        run = partial(subprocess.run, [sys.executable, *words], check=True, capture_output=True)
+        return median_seconds(run, 7)
+
+    def stall(function: str, method: str) -> float:
+        code = (
+            "import time, benchmarks.speed as s, napari_kspace as nk\n"
+            f"scan = s._flawed({function!r}, 1)\n"
+            f"first, *_, last = (nk.{function}(scan, {method!r}).report['seconds'] for _ in 'abc')\n"
+            "print(first - last)"
+        )
+        with tempfile.TemporaryDirectory() as empty:
+            variables = os.environ | {"NUMBA_CACHE_DIR": empty}
+            return float(subprocess.check_output([sys.executable, "-c", code], env=variables))
+
+    numpy = seconds("-c", "import numpy")
+    rows = [
+        (
+            "`import napari_kspace`, beyond NumPy's",
+            seconds("-c", "import napari_kspace") - numpy,
+            0.5,
+        ),
+        (
+            "`napari-kspace --help`, beyond NumPy's",
+            seconds("-m", "napari_kspace", "--help") - numpy,
+            0.5,
+        ),
+    ]
+    stalls = {(f, m): stall(f, m) for f, (_, _, methods) in CASES.items() for m in methods.split()}
+    for function, method in sorted(stalls, key=stalls.get)[:-4:-1]:
+        rows.append(
+            (f"First `{function}`, `{method}` ever: compiling", stalls[function, method], 3)
+        )
+    print_table(("Start", "Seconds", "At most"), rows)
+
+
+if __name__ == "__main__":
+    run_parts(peers, budgets, cores, start)
