@@ -3,12 +3,14 @@
 Usage: ``python -m benchmarks.speed [peers] [budgets] [cores] [start]``. Use a quiet machine.
 """
 
+import hashlib
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -206,7 +208,7 @@ def _budgets() -> Iterator[Row]:
         still = nk.phantom("abdomen", coils=count, phase=1, noise=0.1)
         for motion in ("jerks", "periodic"):
             work = partial(nk.refocus, nk.simulate(still, motion=motion, translation=(4, 3)).scan)
-            yield row(f"`refocus`, {count} coils, {motion}", work, limit, "s", None)
+            yield row(f"`refocus`, {count} coil{'s' * (count > 1)}, {motion}", work, limit, "s", None)
 
 
 def budgets() -> None:
@@ -228,15 +230,18 @@ def _flawed(function: str, slices: int) -> nk.Scan:
     return nk.simulate(scan_of(np.stack([plane] * slices)), noise=0.02, **artifacts).scan
 
 
+def _hash_in_threads(threads: int) -> None:
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(hashlib.blake2b, [bytes(2**23)] * 64))
+
+
 def cores() -> None:
     def rows() -> Iterator[Row]:
+        # What the machine gives to work that shares nothing.
+        one, two = (median_seconds(partial(_hash_in_threads, n), 3) for n in (1, os.cpu_count()))
+        yield "Hashing, for comparison", one, two, one / two
         for function, (_, _, methods) in CASES.items():
-            if os.environ.get("ONLY", function) != function:
-                continue
-            scan, correct = (
-                _flawed(function, int(os.environ.get("SLICES", 64))),
-                getattr(nk, function),
-            )
+            scan, correct = _flawed(function, 64), getattr(nk, function)
             for method in methods.split():
                 correct(_flawed(function, 1), method)
                 one, every = (correct(scan, method, workers=n).report["seconds"] for n in (1, None))

@@ -104,13 +104,19 @@ def _response(elasticity: float, rigidity: float) -> Array:
 def _smoothed(image: Array, width: float) -> tuple[Array, int]:
     """Blur the image, on a grid that is as much coarser as the blur allows."""
     binning = max(round(width / 1.3), 1)
-    if binning > 1:
-        padded = np.pad(image, [(0, -size % binning) for size in image.shape])
-        rows = padded.reshape(-1, binning, padded.shape[1]).sum(axis=1)
-        image = np.sum([rows[:, first::binning] for first in range(binning)], axis=0) / binning**2
+    down, across = (_smoothing(size, width, binning) for size in image.shape)
+    return down @ image @ across.T, binning
+
+
+@lru_cache(32)
+def _smoothing(size: int, width: float, binning: int) -> Array:
+    """Return the matrix that bins and then blurs one axis."""
+    bins = np.arange(-(-size // binning))[:, np.newaxis] == np.arange(size) // binning
     # Dark beyond the border, so that an object that leaves the image is closed there.
-    smooth = scipy.ndimage.gaussian_filter(image, width / binning, mode="constant", truncate=2.4)
-    return smooth, binning
+    blurred = scipy.ndimage.gaussian_filter1d(
+        bins / binning, width / binning, axis=0, mode="constant", truncate=2.4
+    )
+    return np.asarray(blurred, np.float32)
 
 
 def _leap(contour: Array, smooth: Array, reach: float) -> Array:
