@@ -1,4 +1,4 @@
-"""Accuracy and time of partial Fourier. Run: python -m benchmarks.partial_fourier."""
+"""Accuracy of partial Fourier. Run: python -m benchmarks.partial_fourier."""
 
 import shutil
 from collections.abc import Iterator

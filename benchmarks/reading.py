@@ -71,7 +71,7 @@ def first_slice(path: str) -> tuple[float, float]:
 
 def measure(name: str, path: Path, dataset: str) -> list[object]:
     command = [sys.executable, "-m", "benchmarks.reading", path]
-    seconds, megabytes = json.loads(subprocess.check_output(command))
+    seconds, megabytes = json.loads(subprocess.check_output(command).splitlines()[-1])
 
     def plain() -> None:
         with h5py.File(path) as file:

@@ -1,4 +1,4 @@
-"""Accuracy and time of rigid motion correction. Run: python -m benchmarks.rigid."""
+"""Accuracy of rigid motion correction. Run: python -m benchmarks.rigid."""
 
 from collections.abc import Iterator
 

@@ -208,7 +208,9 @@ def _budgets() -> Iterator[Row]:
         still = nk.phantom("abdomen", coils=count, phase=1, noise=0.1)
         for motion in ("jerks", "periodic"):
             work = partial(nk.refocus, nk.simulate(still, motion=motion, translation=(4, 3)).scan)
-            yield row(f"`refocus`, {count} coil{'s' * (count > 1)}, {motion}", work, limit, "s", None)
+            yield row(
+                f"`refocus`, {count} coil{'s' * (count > 1)}, {motion}", work, limit, "s", None
+            )
 
 
 def budgets() -> None:

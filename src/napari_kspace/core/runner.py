@@ -1,5 +1,6 @@
 """The one loop over slices: threads, scaling, progress, cancelling and history."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -27,6 +28,8 @@ from napari_kspace.core.scan import Scan, plane_calibration, plane_mask, stack_s
 from napari_kspace.core.threads import checked_workers, single_threaded_blas
 
 _Options = TypeVar("_Options")
+# A smaller transform is over before a second thread has woken.
+_LEAST_SHARED_SAMPLES = 2**18
 
 Progress = Callable[[float], object]
 
@@ -50,6 +53,9 @@ def run(
     cores = checked_workers(workers)
     indices = list(np.ndindex(stack_shape(scan)))
     threads = min(cores, len(indices), MOST_PROCESSES if family.needs_processes else cores)
+    # With fewer planes than cores, the spare ones go to the transforms.
+    is_large = math.prod(scan.kspace.shape[-3:]) >= _LEAST_SHARED_SAMPLES
+    transform_threads = cores // threads if is_large else 1
     lender = Lender(method.correct, len(indices) / threads)
     if family.needs_processes:
         method = replace(method, correct=lender)
@@ -60,8 +66,7 @@ def run(
     def work(index: Shape) -> None:
         tick = partial(monitor.tick, index)
         tick(0.0)
-        # With fewer planes than cores, the spare ones go to the transforms.
-        with scipy.fft.set_workers(cores // threads):
+        with scipy.fft.set_workers(transform_threads):
             corrected = _correct_plane(prepared, index, method, options, tick)
         if corrected is not None:
             collected.add(index, corrected)

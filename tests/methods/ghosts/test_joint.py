@@ -243,6 +243,8 @@ def test_plain_ghosts_that_never_reach_the_background_are_reduced():
     # This head fills the field of view, and the ghosts of its top and bottom land inside it.
     truth, options = nk.phantom(size=128, coils=8, phase=0.375), {"noise": 0.017, "seed": 102}
     still = nk.simulate(truth, **options).scan.kspace
-    ghosted = nk.simulate(truth, ghosts="belt band-pass", ghost_offsets=(-45.9, 45.9), **options).scan
+    ghosted = nk.simulate(
+        truth, ghosts="belt band-pass", ghost_offsets=(-45.9, 45.9), **options
+    ).scan
     after = nk.deghost(ghosted).scan.kspace
     assert np.linalg.norm(after - still) < 0.85 * np.linalg.norm(ghosted.kspace - still)

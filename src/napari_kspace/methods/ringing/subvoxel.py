@@ -21,8 +21,8 @@ from napari_kspace.methods.ringing.acquisition import Acquisition
 from napari_kspace.methods.ringing.grid import along, fold
 from napari_kspace.methods.ringing.options import RingingOptions
 
-# Lines are shifted in batches of about this many samples, which stay in the processor's cache.
-_BATCH = 2**17
+# Lines are shifted in batches of about this many samples. Threads wait for each other on less.
+_BATCH = 2**20
 # With this many exact shifts, the others are right to 1e-5 at the highest frequency.
 _NODES = 8
 
