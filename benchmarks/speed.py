@@ -259,9 +259,9 @@ def start() -> None:
 
     def stall(function: str, method: str) -> float:
         code = (
-            "import time, benchmarks.speed as s, napari_kspace as nk\n"
+            "import benchmarks.speed as s, napari_kspace as nk\n"
             f"scan = s._flawed({function!r}, 1)\n"
-            f"first, *_, last = (nk.{function}(scan, {method!r}).report['seconds'] for _ in 'abc')\n"
+            f"first, _, last = (nk.{function}(scan, {method!r}).report['seconds'] for _ in 'abc')\n"
             "print(first - last)"
         )
         with tempfile.TemporaryDirectory() as empty:

@@ -146,7 +146,6 @@ def described(values: Mapping[str, OptionValue]) -> dict[str, Any]:
     return {name: plain(value) for name, value in values.items()}
 
 
-@cache
 def declared(options_class: type) -> tuple[Option, ...]:
     """List the options of a dataclass whose fields were made with `option`."""
     return tuple(_describe(field) for field in dataclasses.fields(options_class))
@@ -160,6 +159,7 @@ def build(options_class: type[_Options], values: Mapping[str, object], owner: st
     return options_class(**{name: known[name].checked(value) for name, value in values.items()})
 
 
+@cache
 def _describe(field: dataclasses.Field[Any]) -> Option:
     hint: Any = field.type
     members = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
