@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import sys
@@ -46,17 +47,32 @@ def _screen(tmp_path_factory):
 
 
 @pytest.fixture
-def viewer(_screen, qtbot):
+def _widgets_are_deleted(_screen, qapp):
+    """Left to the garbage collector, a widget may die in any thread, which crashes Qt."""
+    from qtpy.QtCore import QEvent
+
+    before = qapp.topLevelWidgets()
+    yield
+    for widget in qapp.topLevelWidgets():
+        if widget not in before and type(widget).__module__.startswith(("napari_kspace", "tests")):
+            widget.deleteLater()
+    qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete.value)
+
+
+@pytest.fixture
+def viewer(_widgets_are_deleted, qtbot):
     """A real viewer, on screen."""
     import napari
 
+    # An earlier viewer that is collected later frees its OpenGL buffers in this one's context.
+    gc.collect()
     window = napari.Viewer()
     yield window
     window.close()
 
 
 @pytest.fixture
-def model(_screen, qtbot):
+def model(_widgets_are_deleted, qtbot):
     """A viewer with no window, which starts much sooner. Widgets work on it too."""
     from napari.components import ViewerModel
 

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import h5py
 import hdf5storage
 import numpy as np
@@ -63,10 +65,18 @@ def test_a_large_file_is_read_on_demand_and_never_after_it_has_changed(tmp_path,
     scan = nk.read(path)
     assert isinstance(scan.kspace, LazyStack)
     assert nrmse(scan.image(), rss(STACK)) < 1e-5
+    np.testing.assert_array_equal(np.asarray(scan.kspace), [scan.kspace[at] for at in range(6)])
     with path.open("ab") as file:
         file.write(b"more")
     with pytest.raises(nk.KspaceError, match="has changed or gone"):
         scan.kspace[2]
+
+
+def test_threads_can_read_one_ismrmrd_file_at_once(tmp_path):
+    kspace = nk.read(WRITERS["ISMRMRD"](tmp_path / "scan")).kspace
+    with ThreadPoolExecutor(4) as pool:
+        planes = list(pool.map(kspace.__getitem__, [*range(6)] * 40))
+    np.testing.assert_array_equal(planes, np.tile(STACK, (40, 1, 1, 1)))
 
 
 @pytest.mark.parametrize("name", ["a.kspace.h5", "a.nii.gz", "a.tif", "a.cfl", "a.npy", "a.mat"])

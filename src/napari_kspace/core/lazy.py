@@ -19,6 +19,8 @@ class LazyStack:
     plane_shape: Shape
     dtype: np.dtype[Any]
     load: Callable[[Shape], Array]
+    load_all: Callable[[], Array] | None = None
+    """A quicker way to all of it than plane by plane."""
 
     @property
     def shape(self) -> Shape:
@@ -52,7 +54,7 @@ class LazyStack:
         return values.reshape((*(axis.size for axis in chosen if axis.ndim), *kept))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return np.asarray(self[...], dtype)
+        return np.asarray(self.load_all() if self.load_all else self[...], dtype)
 
     def __deepcopy__(self, memo: object) -> "LazyStack":
         return self

@@ -1,6 +1,7 @@
 """Plain HDF5 files."""
 
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import h5py
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def has_magic(head: bytes) -> bool:
@@ -25,7 +27,18 @@ def has_magic(head: bytes) -> bool:
     return any(head.startswith(MAGIC, offset) for offset in (0, 512, 1024, 2048))
 
 
-def open_file(path: Path) -> "h5py.File":
+@contextmanager
+def open_file(path: Path) -> Iterator["h5py.File"]:
+    """Open a file for one thread at a time.
+
+    Handles of one file share its datasets, and HDF5 crashes on variable-length data once the
+    handle that opened them first is closed.
+    """
+    with _ONE_AT_A_TIME, _opened(path) as file:
+        yield file
+
+
+def _opened(path: Path) -> "h5py.File":
     import h5py
 
     try:

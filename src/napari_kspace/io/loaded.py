@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +40,7 @@ def planes_from(
     plane_shape: Shape,
     load: Callable[[Shape], Array],
     dtype: Any = np.complex64,
+    load_all: Callable[[], Array] | None = None,
 ) -> Stack:
     """Read a small stack now, and a large one plane by plane, for as long as its file stays."""
     check_size(stack, plane_shape)
@@ -46,17 +49,29 @@ def planes_from(
     if not stack or not is_large((*stack, *plane_shape)):
         return np.asarray(LazyStack(stack, plane_shape, np.dtype(dtype), lambda i: _sane(load(i))))
 
-    def load_later(index: Shape) -> Array:
+    def guarded(read: Callable[..., Array], *arguments: Shape) -> Array:
         try:
             with damage_reported("scan"):
                 check_unchanged(path, state)
-                plane = _sane(load(index))
+                values = _sane(read(*arguments))
                 check_unchanged(path, state)
-                return plane
+                return values
         except KspaceError as error:
             raise KspaceError(f"{path.name}: {error}") from error.__cause__
 
-    return LazyStack(stack, plane_shape, np.dtype(dtype), load_later)
+    def load_in_threads() -> Array:
+        values = np.empty((*stack, *plane_shape), dtype)
+
+        def fill(index: Shape) -> None:
+            values[index] = guarded(load, index)
+
+        # One thread reads while the other sorts and copies.
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(fill, np.ndindex(stack)))
+        return values
+
+    whole = partial(guarded, load_all) if load_all else load_in_threads
+    return LazyStack(stack, plane_shape, np.dtype(dtype), partial(guarded, load), whole)
 
 
 def chosen_measurement(
@@ -87,7 +102,8 @@ def check_unchanged(path: Path, state: FileState) -> None:
 
 def _sane(plane: Array) -> Array:
     if plane.dtype.kind == "c" and plane.size:
-        parts = np.ascontiguousarray(plane).view(plane.real.dtype)
-        if not -_LARGEST_VALUE < parts.min() <= parts.max() < _LARGEST_VALUE:
+        parts = plane.ravel(order="K").view(plane.real.dtype)
+        is_modest = np.isfinite(np.einsum("i,i", parts, parts))  # one pass settles most cases
+        if not is_modest and not -_LARGEST_VALUE < parts.min() <= parts.max() < _LARGEST_VALUE:
             raise KspaceError("It holds NaN or infinite samples. Copy or export it again.")
     return plane

@@ -36,13 +36,14 @@ def read_fastmri(path: Path, options: ReadOptions) -> Loaded:
     encoding = mrd_header.encoding_of(mrd_header.encoding_section(header, 0))
     absolute, (samples, lines) = path.absolute(), shape[-2:]
 
-    def load(index: Shape) -> Array:
-        with hdf5.open_file(absolute) as file:
-            return np.asarray(file["kspace"][index].reshape(-1, samples, lines).swapaxes(-2, -1))
+    plane = (shape[1] if len(shape) == 4 else 1, lines, samples)
 
-    kspace = planes_from(
-        path, shape[:1], (shape[1] if len(shape) == 4 else 1, lines, samples), load
-    )
+    def load(index: Shape = ()) -> Array:
+        with hdf5.open_file(absolute) as file:
+            values = np.asarray(file["kspace"][index], np.complex64)
+        return values.reshape(*shape[len(index) : 1], -1, samples, lines).swapaxes(-2, -1)
+
+    kspace = planes_from(path, shape[:1], plane, load, load_all=load)
     geometry, notes = _geometry(encoding, lines, samples)
     masks = _masks(kspace)
     return Loaded(

@@ -36,7 +36,7 @@ _FROM_COUNTERS = {
     "cardiac_phase": "phase",
     **{name: name for name in ("slice", "repetition", "set", "average", "segment")},
 }
-_BLOCK_ROWS = 64
+_BLOCK_ROWS = 128
 
 
 def is_ismrmrd(file: Any) -> bool:
@@ -166,12 +166,12 @@ def _records(path: Path, name: str, pointers: Array | None, numbers: Array) -> I
     """Read these rows, whose numbers rise."""
     if pointers is not None:
         hdf5_heap.check_pointers(path, pointers[numbers].ravel(), item_bytes=4)
-    with hdf5.open_file(path) as file:
-        dataset = file[name]
-        for start in range(0, len(numbers), _BLOCK_ROWS):
-            block = numbers[start : start + _BLOCK_ROWS]
-            is_run = block[-1] - block[0] + 1 == len(block)
-            yield from dataset[block[0] : block[-1] + 1] if is_run else dataset[block]
+    for start in range(0, len(numbers), _BLOCK_ROWS):
+        block = numbers[start : start + _BLOCK_ROWS]
+        is_run = block[-1] - block[0] + 1 == len(block)
+        with hdf5.open_file(path) as file:
+            records = file[name][slice(block[0], block[-1] + 1) if is_run else block]
+        yield from records
 
 
 def _fetch(records: Callable[[Array], Iterator[Any]], rows: Array) -> Iterator[Array]:
