@@ -87,5 +87,5 @@ def real() -> None:
 
 
 if __name__ == "__main__":
-    simulated(int(sys.argv[1]) if sys.argv[1:] else 0)
+    simulated(int(sys.argv[1]) if sys.argv[1:] else 2)  # 0 and 1 were used in tuning
     real()

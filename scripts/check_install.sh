@@ -11,7 +11,7 @@ export NAPARI_CONFIG="$work/settings.yaml"
 "${PYTHON:-python3}" -m venv tools
 tools/bin/pip install --quiet --disable-pip-version-check build twine uv
 git clone --quiet "$root" checkout
-tools/bin/python -m build --outdir dist checkout >build.log
+tools/bin/python -m build --outdir dist checkout >build.log 2>&1 || { cat build.log; exit 1; }
 tools/bin/twine check --strict dist/*
 
 screen=()

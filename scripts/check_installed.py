@@ -36,7 +36,7 @@ def check_menus() -> None:
         viewer.layers.clear()
         action.trigger()
         assert len(viewer.layers) == 1, name
-    names = {widget.display_name for widget in manifest.widgets}
+    names = {f"{widget.display_name} (k-space)" for widget in manifest.widgets}
     assert entries(window.layers_menu, "MRI k-space").keys() == names
     widgets = entries(window.plugins_menu, "k-space")
     assert widgets.keys() == names, widgets
@@ -44,7 +44,7 @@ def check_menus() -> None:
         action.trigger()
         QApplication.processEvents()
         (widget,) = window.dock_widgets.values()
-        if name == "Ringing":
+        if name.startswith("Ringing"):
             buttons = {button.text(): button for button in widget.findChildren(QPushButton)}
             buttons["Apply to all"].click()
             while buttons["Cancel"].isEnabled():
