@@ -17,7 +17,7 @@ from napari_kspace.core.arrays import Shape, read_only
 from napari_kspace.core.axes import SCAN_AXES
 from napari_kspace.core.collector import Collector
 from napari_kspace.core.errors import CancelledError, KspaceError
-from napari_kspace.core.fourier import root_sum_of_squares, to_image
+from napari_kspace.core.fourier import root_sum_of_squares
 from napari_kspace.core.lazy import LazyStack
 from napari_kspace.core.method import CorrectedPlane, Family, Method, Plane, Tick
 from napari_kspace.core.options import build, declared, described
@@ -117,7 +117,7 @@ def check_scan(scan: object, function: str) -> None:
 def scaled_plane(scan: Scan, index: Shape) -> Plane | None:
     """Return one plane as methods get it, or None if it is empty."""
     kspace = scan.kspace[index]
-    image = root_sum_of_squares(to_image(kspace))
+    image = root_sum_of_squares(scipy.fft.ifft2(kspace, norm="ortho"))  # its order is no matter
     # The percentile alone is near zero when the object fills under 1 % of the plane.
     scale = float(np.float32(max(np.percentile(image, 99), 0.1 * image.max())))
     if not scale:

@@ -5,6 +5,7 @@ gigabytes. The stored rows also give a table's fixed fields without loading the 
 """
 
 import struct
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -39,13 +40,26 @@ def field_of(rows: Array, start: int, dtype: np.dtype[Any]) -> Array:
     return np.asarray(rows[:, start : start + dtype.itemsize].copy().view(dtype)[:, 0])
 
 
-def check_pointers(path: Path, pointers: Array, item_bytes: int) -> None:
-    """Check that each points at an object of its size, in a heap that is whole."""
+def check_pointers(path: Path, pointers: Array, item_bytes: int) -> list[int]:
+    """Check that each points at an object of its size in a whole heap, and return where it is."""
+    starts = []
     with path.open("rb", buffering=0) as file:
-        used = pointers[(pointers["heap"] != 0) | (pointers["count"] != 0)].tolist()
-        heaps = {address: _object_sizes(file, address) for address in {row[1] for row in used}}
-    if any(heaps[address].get(index) != count * item_bytes for count, address, index in used):
-        raise KspaceError("Its variable-length data are damaged. Copy or export it again.")
+        heaps = {at: _objects(file, at) for at in set(pointers["heap"].tolist()) - {0}}
+    for count, address, index in pointers.tolist():
+        start, size = heaps[address].get(index, (0, -1)) if address else (0, 0)
+        if size != count * item_bytes:
+            raise KspaceError("Its variable-length data are damaged. Copy or export it again.")
+        starts.append(start)
+    return starts
+
+
+def read_floats(path: Path, pointers: Array) -> Iterator[Array]:
+    """Read little-endian float32 straight from the heaps, which any number of threads can do."""
+    starts = check_pointers(path, pointers, item_bytes=4)
+    with path.open("rb") as file:
+        for start, count in zip(starts, pointers["count"].tolist(), strict=True):
+            file.seek(start)
+            yield np.frombuffer(file.read(4 * count), "<f4")
 
 
 def _spans(dataset: Any, size: int) -> list[tuple[int, int]] | None:
@@ -63,16 +77,16 @@ def _spans(dataset: Any, size: int) -> list[tuple[int, int]] | None:
     return [(chunk.byte_offset, chunk.size) for chunk in chunks]
 
 
-def _object_sizes(file: Any, address: int) -> dict[int, int]:
-    """Return the size of each object in a heap, or nothing if the heap is damaged."""
+def _objects(file: Any, address: int) -> dict[int, tuple[int, int]]:
+    """Return the start and size of each object in a heap, or nothing if the heap is damaged."""
     file.seek(address)
     signature, length = struct.unpack("<4s4xQ", file.read(_HEADER_BYTES))
-    sizes, position = dict[int, int](), _HEADER_BYTES
+    sizes, position = dict[int, tuple[int, int]](), _HEADER_BYTES
     while signature == b"GCOL" and position + _HEADER_BYTES <= length:
         file.seek(address + position)
         index, size = struct.unpack("<H6xQ", file.read(_HEADER_BYTES))
         if index == 0:  # the free space, which must reach the end
             return sizes if position + size == length else {}
-        sizes[index] = size
+        sizes[index] = address + position + _HEADER_BYTES, size
         position += _HEADER_BYTES + size + -size % 8
     return sizes if position <= length else {}

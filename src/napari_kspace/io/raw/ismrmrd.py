@@ -124,10 +124,18 @@ def _read_raw(path: Path, dataset: Any, rows: _Rows, space: int, options: ReadOp
             middle = (table[axis][mine].max() + 1) // 2
             text = mrd_header.encoding_section(header, own)
             table[f"centre_{axis}"][mine] = mrd_header.number_at(text, limit, middle)
-    records = partial(_records, path.absolute(), dataset.name, rows.pointers)
+    absolute = path.absolute()
+    records = partial(_records, absolute, dataset.name, rows.pointers)
     curved = np.flatnonzero(table["is_image"] & (heads["trajectory_dimensions"] > 1))
     _check_straight(records(curved[:: max(1, len(curved) // 7)]))
-    fetch = partial(_fetch, records)
+    is_usual = dataset.dtype["data"].metadata == {"vlen": np.dtype("<f4")}
+
+    def samples(numbers: Array) -> Iterator[Array]:
+        if is_usual and rows.pointers is not None:
+            return hdf5_heap.read_floats(absolute, rows.pointers[numbers, 1])
+        return (record["data"] for record in records(numbers))
+
+    fetch = partial(_fetch, samples)
     scan = sort_lines(path, table, fetch, encoding, bool(options.centred))
     missing = () if section else ("It has no usable XML header, so the grid comes from the data.",)
     return replace(scan, notes=(*missing, *scan.notes))
@@ -174,10 +182,10 @@ def _records(path: Path, name: str, pointers: Array | None, numbers: Array) -> I
         yield from records
 
 
-def _fetch(records: Callable[[Array], Iterator[Any]], rows: Array) -> Iterator[Array]:
+def _fetch(read: Callable[[Array], Iterator[Array]], rows: Array) -> Iterator[Array]:
     claims = rows[["number", "coils", "samples"]].tolist()
-    for (number, coils, samples), record in zip(claims, records(rows["number"]), strict=True):
-        values = np.asarray(record["data"], np.float32)
+    for (number, coils, samples), stored in zip(claims, read(rows["number"]), strict=True):
+        values = np.asarray(stored, np.float32)
         if values.size != 2 * coils * samples:
             raise KspaceError(
                 f"Readout {number} does not have the samples that its header claims. "
