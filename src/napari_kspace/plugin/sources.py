@@ -81,3 +81,9 @@ def shown_plane(layer: Image, world_point: Sequence[float]) -> Shape:
     position = np.round(layer.world_to_data(world_point))[:-2]
     last = np.array(layer.data.shape[: layer.ndim - 2]) - 1
     return tuple(int(index) for index in np.clip(position, 0, last))
+
+
+def check_same_size(source: Image, shape: Shape) -> None:
+    """Refuse to place a result over a source that was resized while it was computed."""
+    if source.data.shape != shape:
+        raise KspaceError(f"{source.name} changed its size during the run. Run it again.")

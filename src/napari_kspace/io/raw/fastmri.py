@@ -17,7 +17,6 @@ from napari_kspace.io.loaded import Loaded, planes_from
 from napari_kspace.io.options import ReadOptions
 from napari_kspace.io.raw import mrd_header
 from napari_kspace.io.raw.readouts import Encoding
-from napari_kspace.io.raw.sorter import oversampling_note
 
 
 def is_fastmri(file: Any) -> bool:
@@ -65,11 +64,6 @@ def _geometry(encoding: Encoding, lines: int, samples: int) -> tuple[Geometry, t
     thickness, *fov = encoding.fov
     if min(fov) <= 0:
         return Geometry(read_first=True), ("Its header gives no field of view.",)
-    height, width = np.minimum(encoding.displayed_fov, fov).tolist()
-    is_oversampled = min(height, width) > 0 and not np.allclose((height, width), fov, rtol=0.005)
-    geometry = Geometry(
-        voxel_size=(thickness or 1.0, fov[0] / lines, fov[1] / samples),
-        displayed_fov=(height, width) if is_oversampled else None,
-        read_first=True,
-    )
-    return geometry, (oversampling_note(tuple(fov), (height, width)),) if is_oversampled else ()
+    shown, notes = encoding.oversampling()
+    voxel_size = (thickness or 1.0, fov[0] / lines, fov[1] / samples)
+    return Geometry(voxel_size=voxel_size, displayed_fov=shown, read_first=True), tuple(notes)

@@ -50,3 +50,16 @@ class Encoding:
     """Of that grid, in mm. For a 2D scan, the first is the slice's thickness."""
     displayed_fov: tuple[float, float] = (0, 0)
     gradient: Trapezoid | None = None
+
+    def oversampling(self) -> tuple[tuple[float, float] | None, list[str]]:
+        """Return the displayed field of view, with a note, if more than that is encoded."""
+        encoded = self.fov[1:]
+        height, width = np.minimum(self.displayed_fov, encoded).tolist()
+        if not min(height, width) > 0 or np.allclose((height, width), encoded, rtol=0.005):
+            return None, []
+        note = (
+            f"It is oversampled: {encoded[0]:.4g} x {encoded[1]:.4g} mm (phase, read) are encoded, "
+            f"for a field of view of {height:.4g} x {width:.4g} mm. "
+            "Saving with crop removes the rest."
+        )
+        return (height, width), [note]

@@ -192,19 +192,10 @@ def _geometry(
     if shape[0] > 1:
         directions = directions[:1]
         positions = positions[:1] - shape[0] // 2 * thickness * directions[:, 0]
-    shown, notes = tuple(np.minimum(encoding.displayed_fov, encoding.fov[1:]).tolist()), []
-    if is_oversampled := min(shown) > 0 and not np.allclose(shown, encoding.fov[1:], rtol=0.005):
-        notes.append(oversampling_note(encoding.fov[1:], shown))
-    details = {"displayed_fov": shown} if is_oversampled else {}
-    geometry, more = geometry_of(positions, directions, (thickness, height, width), **details)
+    shown, notes = encoding.oversampling()
+    voxel_size = (thickness, height, width)
+    geometry, more = geometry_of(positions, directions, voxel_size, displayed_fov=shown)
     return geometry, notes + more
-
-
-def oversampling_note(encoded: tuple[float, ...], displayed: tuple[float, ...]) -> str:
-    return (
-        "It is oversampled: {:.4g} x {:.4g} mm (phase, read) are encoded, for a field of view of "
-        "{:.4g} x {:.4g} mm. Saving with crop removes the rest."
-    ).format(*encoded, *displayed)
 
 
 def _acquisition_order(planes: dict[Shape, Array]) -> Array | None:

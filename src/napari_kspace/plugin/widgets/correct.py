@@ -20,7 +20,7 @@ from napari_kspace.pipeline.findings import ARTIFACTS, Finding
 from napari_kspace.pipeline.plan import Plan
 from napari_kspace.pipeline.recipe import load_recipe, save_recipe
 from napari_kspace.plugin.layers import add_layer, result_layer
-from napari_kspace.plugin.sources import attached_scan, scan_loader
+from napari_kspace.plugin.sources import attached_scan, check_same_size, scan_loader
 from napari_kspace.plugin.widgets.checklist import Checklist
 from napari_kspace.plugin.widgets.controls import button
 from napari_kspace.plugin.widgets.docks import open_dock
@@ -136,8 +136,7 @@ class CorrectWidget(SourceWidget):
         self._jobs.start(work, partial(self._finish, canvas.source, canvas.source.data.shape))
 
     def _finish(self, source: Image, shape: Shape, result: Result) -> str:
-        if source.data.shape != shape:
-            raise KspaceError(f"{source.name} changed its size during the run. Run it again.")
+        check_same_size(source, shape)
         report = result.report
         if not report["changed"]:
             return " ".join(["No layer was added.", *report["notes"]])

@@ -20,7 +20,7 @@ from napari_kspace.core.runner import Progress, options_of_plane, run
 from napari_kspace.core.scan import magnitude
 from napari_kspace.plugin.drawing import Canvas
 from napari_kspace.plugin.layers import LayerData, add_layer, extra_layer, result_layer
-from napari_kspace.plugin.sources import scan_loader, shown_plane
+from napari_kspace.plugin.sources import check_same_size, scan_loader, shown_plane
 from napari_kspace.plugin.widgets.controls import button
 from napari_kspace.plugin.widgets.method_form import MethodForm
 from napari_kspace.plugin.widgets.picker import NO_LAYER
@@ -199,8 +199,7 @@ class CorrectionWidget(SourceWidget):
 
     def _finish(self, canvas: Canvas, shape: Shape, plane: Shape | None, result: Result) -> str:
         source = canvas.source
-        if source.data.shape != shape:
-            raise KspaceError(f"{source.name} changed its size during the run. Run it again.")
+        check_same_size(source, shape)
         layer = result_layer(result, source, plane)
         seconds = f"in {result.report['seconds']:.2f} s."
         if plane is not None:
