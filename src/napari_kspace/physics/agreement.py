@@ -22,7 +22,13 @@ _NEARLY_ALL = 0.75  # of the ghosting: a correction that leaves more has missed 
 _COILS = 4  # virtual coils: more add evidence, and time
 _LEAST_BACKGROUND = 0.05  # of the object's columns
 _LEAST_LATTICE_CONTRAST = 0.15  # in log power. Less takes chance differences for a lattice.
-_ACCELERATIONS = range(2, 9)
+_ACCELERATIONS = range(2, 9)  # a 2D scan is seldom accelerated more
+_FEWEST_ACQUIRED = 8  # lines: the mean power of fewer scatters too much
+_FLAT = 0.6  # of k-space. The rest is tapered, so that ringing does not pass for ghosts.
+_NOISE_MARGIN = 1.5  # allows for a low estimate of the noise. More hides faint ghosts.
+# Of the bright parts, which most ghosts stay below, and of a column, for it to have ghosts to show.
+_BODY_LEVEL, _LEAST_BODY = 0.2, 0.2
+_BODY_MARGIN = (7, 3)  # pixels: the object's own blur is no ghost
 
 
 class Gain(NamedTuple):
@@ -67,14 +73,16 @@ def agreement_gain(
 
 def background_ghosting(kspace: ComplexArray, mask: BoolArray) -> float:
     """Return the edges' amplitude above and below the object, beyond noise, over that within it."""
-    virtual, window = compressed(kspace, _COILS), taper(mask.shape, 0.6)
+    virtual, window = compressed(kspace, _COILS), taper(mask.shape, _FLAT)
     body, background = _body_and_background(virtual * window)
     if not background.any():
         return 0.0
     weights = window * mask / envelope(virtual, mask)
     edges = power(to_image(virtual * weights))
     noise = noise_level(virtual, mask) ** 2 * np.mean(np.square(weights))
-    return float(np.sqrt(max(np.median(edges[background]) - 1.5 * noise, 0) / edges[body].mean()))
+    return float(
+        np.sqrt(max(np.median(edges[background]) - _NOISE_MARGIN * noise, 0) / edges[body].mean())
+    )
 
 
 def keeps_ghosting(before: ComplexArray, after: ComplexArray, mask: BoolArray) -> bool:
@@ -99,7 +107,7 @@ def acquired_lattice(kspace: ComplexArray) -> slice:
         own = means.pop(lattice.start)
         return float(max(own - max(means), min(means) - own - 1e-6))
 
-    steps = (step for step in _ACCELERATIONS if 8 * step <= len(logs))
+    steps = (step for step in _ACCELERATIONS if _FEWEST_ACQUIRED * step <= len(logs))
     lattices = [slice(first, None, step) for step in steps for first in range(step)]
     clear = [lattice for lattice in lattices if contrast(lattice) > _LEAST_LATTICE_CONTRAST]
     return max(clear, key=contrast, default=slice(0, None, 1))
@@ -107,7 +115,7 @@ def acquired_lattice(kspace: ComplexArray) -> slice:
 
 def _body_and_background(kspace: Array) -> tuple[BoolArray, BoolArray]:
     """Return the object, and the rest of its columns if that is enough to judge by."""
-    body = object_mask(np.sqrt(power(to_image(kspace))), 0.2)
-    columns = body.mean(axis=0) > 0.2
-    background = columns & ~scipy.ndimage.maximum_filter(body, (7, 3), mode="wrap")
+    body = object_mask(np.sqrt(power(to_image(kspace))), _BODY_LEVEL)
+    columns = body.mean(axis=0) > _LEAST_BODY
+    background = columns & ~scipy.ndimage.maximum_filter(body, _BODY_MARGIN, mode="wrap")
     return body, background & (background.sum() > _LEAST_BACKGROUND * len(body) * columns.sum())

@@ -16,6 +16,10 @@ from napari_kspace.physics.regrid import BufferedTransform
 
 # More states interpolate a deeper breath, and each costs one transform for each coil.
 _FEWEST_STATES, _MOST_STATES = 3, 12
+# The highest frequency turns by pi for each pixel, and takes about that many nodes. It holds little
+# signal, so slightly fewer serve.
+_STATES_PER_PIXEL = 2.5
+_REACH_PERCENTILE = 80  # of the field, whose polynomial peaks in the image's empty corners
 
 
 class Deformations(LinearOperator):
@@ -53,8 +57,9 @@ class DeformingEncoding(LinearOperator):
         self._zoom = np.divide(self._shape, grid.whole).astype(np.float32).reshape(2, 1, 1, 1)
         self._field = field[:, np.newaxis] * self._zoom
         low, high = min(depths.min(), -1), max(depths.max(), 1)
-        reach = np.percentile(np.abs(self._field), 80, axis=(1, 2, 3)).max() * (high - low) / 2
-        count = int(np.clip(math.ceil(2 + 2.5 * reach), _FEWEST_STATES, _MOST_STATES))
+        largest = np.percentile(np.abs(self._field), _REACH_PERCENTILE, axis=(1, 2, 3)).max()
+        reach = largest * (high - low) / 2
+        count = int(np.clip(math.ceil(2 + _STATES_PER_PIXEL * reach), _FEWEST_STATES, _MOST_STATES))
         nodes = np.polynomial.chebyshev.chebpts1(count)
         at_nodes, at_lines = (
             np.polynomial.chebyshev.chebvander(places, count - 1)

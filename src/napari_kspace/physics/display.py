@@ -8,11 +8,13 @@ from napari_kspace.physics.coils.whitening import mix
 from napari_kspace.physics.fourier import root_sum_of_squares, to_image
 
 _DECADES = 6  # shown below the peak. Float32 resolves about seven.
+# White lies at this percentile, and at no less than this share of the peak, for a tiny object.
+_WHITE_PERCENTILE, _LEAST_WHITE = 99.8, 0.1
 
 
 def contrast_limits(image: Array) -> tuple[float, float]:
     """Return black and white levels that a few bright pixels do not darken."""
-    white = max(float(np.percentile(image, 99.8)), 0.1 * float(image.max()))
+    white = max(float(np.percentile(image, _WHITE_PERCENTILE)), _LEAST_WHITE * float(image.max()))
     return 0.0, white or 1.0
 
 

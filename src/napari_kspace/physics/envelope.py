@@ -13,6 +13,9 @@ _LEAST_POWER = 1e-10
 # Times the median: below this lies mostly noise, which flattening should not lift.
 _NOISE_FLOOR = 3.0
 _STEEPEST = 10.0  # the rise in power from one line to the next, beyond which it is not signal
+# Lines and samples over which power is averaged, and then smoothed. More ignore a longer run of bad
+# lines, and follow the fall from the echo less closely.
+_WINDOW, _SMOOTHING = (7, 9), 1.5
 
 
 def sample_power(kspace: ComplexArray) -> Array:
@@ -21,7 +24,7 @@ def sample_power(kspace: ComplexArray) -> Array:
     return np.asarray(powers + _LEAST_POWER * max(powers.mean(), _LEAST_POWER))
 
 
-def local_power(powers: Array, mask: BoolArray, window: Shape = (7, 9)) -> Array:
+def local_power(powers: Array, mask: BoolArray, window: Shape = _WINDOW) -> Array:
     """Return the geometric mean of the measured samples around each, which outliers hardly move."""
     logs = np.log(powers) * mask
     total, count = (
@@ -34,7 +37,7 @@ def local_power(powers: Array, mask: BoolArray, window: Shape = (7, 9)) -> Array
 def envelope(kspace: ComplexArray, known: BoolArray) -> FloatArray:
     """Return the smooth amplitude by which k-space is divided to make all its parts count alike."""
     powers = sample_power(kspace)
-    smooth = np.exp(scipy.ndimage.gaussian_filter(np.log(local_power(powers, known)), 1.5))
+    smooth = np.exp(scipy.ndimage.gaussian_filter(np.log(local_power(powers, known)), _SMOOTHING))
     # The echo's peak is too sharp for a geometric mean. One noisy line must not pass for it.
     beside = np.maximum(np.roll(powers, 1, axis=0), np.roll(powers, -1, axis=0))
     peaks = 0.5 * scipy.ndimage.gaussian_filter(np.minimum(powers, _STEEPEST * beside), 1)

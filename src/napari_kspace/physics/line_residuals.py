@@ -22,9 +22,7 @@ REACH = 3
 _USUAL_OVER = 17  # lines: more ignore a longer run of bad ones, and follow the trend less well
 _BAND_SHARES = (1, 1 / 3, 1 / 9)  # of the readout: local motion spoils only some columns
 # In standard deviations of the other lines. Fewer candidates allow a lower score.
-_LINE_SCORE = 8.0
-_SHOT_SCORE = 5.8
-_RECORDED_SHOT_SCORE = 4.8
+_LINE_SCORE, _SHOT_SCORE, _RECORDED_SHOT_SCORE = 8.0, 5.8, 4.8
 _MOST_FROM_ONE_LINE = 4.0  # of a shot's score, so that one bad line does not mark its whole shot
 _RAISED = 1.5  # the score that most lines of a shot need, if a line stands out alone too
 _SHOT_COUNTS = range(3, 33)  # of interleaved shots. With two, a bad one is an N/2 ghost.
@@ -127,6 +125,7 @@ class Residuals:
 
     def is_break(self, suspect: Suspect, offsets: Array) -> bool:
         """Whether the two sides of a gap agree far less than those of gaps nearby."""
+        # Far enough that neither side of a control reaches the gap.
         controls = (offsets + side * 4 * REACH for side in (-1, 1))
         usual = np.mean([self._continuity(suspect, control) for control in controls])
         # Where there is mostly noise, no side predicts the other.

@@ -6,6 +6,10 @@ import scipy
 from napari_kspace.physics.arrays import Array, BoolArray
 
 _SMALLEST_PART = 0.002  # of the image's area. Smaller parts count as noise, unless they are bright.
+_PERCENTILES = (5, 99)  # the darkest and the bright parts, which a few stray pixels do not move
+_LEAST_BRIGHT = 0.1  # of the peak, for an object that covers too few pixels to set a percentile
+# Of the range. In an image without background, twice the darkest parts would cut off tissue.
+_HIGHEST_FLOOR = 0.25
 
 
 def object_mask(image: Array, level: float = 0.08, *, is_noisy: bool = True) -> BoolArray:
@@ -17,9 +21,9 @@ def object_mask(image: Array, level: float = 0.08, *, is_noisy: bool = True) -> 
     smooth = np.asarray(image / (image.max() or 1), np.float32)
     if is_noisy:
         smooth = scipy.ndimage.gaussian_filter(smooth, 1.0)
-    darkest, bright = np.percentile(smooth, (5, 99))
-    bright = max(bright, 0.1 * smooth.max())
-    floor = min(2 * darkest, darkest + 0.25 * (bright - darkest)) if is_noisy else 0
+    darkest, bright = np.percentile(smooth, _PERCENTILES)
+    bright = max(bright, _LEAST_BRIGHT * smooth.max())
+    floor = min(2 * darkest, darkest + _HIGHEST_FLOOR * (bright - darkest)) if is_noisy else 0
     above = smooth > max(level * bright, floor)
     parts, count = scipy.ndimage.label(above)
     large = np.bincount(parts.ravel(), minlength=count + 1) > is_noisy * _SMALLEST_PART * image.size

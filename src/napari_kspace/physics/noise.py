@@ -18,6 +18,8 @@ _QUIET_SHARE = 0.3  # of the pixels: more steady the estimate, and let more sign
 _MOST_PIXELS = 24_000  # more steady it too, and take longer
 _PASSES = 3  # each whitens with the last estimate before it picks the quiet pixels
 _MEDIAN_OF_NORMAL = 0.6745  # of its absolute value, in standard deviations
+_WIENER_WIDTH = 1 / 48  # of k-space. More steady the power, and follow its fall less closely.
+_NOISE_PERCENTILE = 10  # of that power. More would take weak signal for noise.
 
 
 def covariance(samples: Array, independent: float | None = None) -> Array:
@@ -65,8 +67,10 @@ def signal_share(kspace: Array) -> Array:
     Only magnitudes count, so shifts of the object do not change it.
     """
     energy = power(kspace)
-    smooth = scipy.ndimage.gaussian_filter(energy, np.array(energy.shape) / 48, mode="nearest")
-    noise = np.percentile(smooth[energy > 0], 10) if energy.any() else 0.0
+    smooth = scipy.ndimage.gaussian_filter(
+        energy, np.array(energy.shape) * _WIENER_WIDTH, mode="nearest"
+    )
+    noise = np.percentile(smooth[energy > 0], _NOISE_PERCENTILE) if energy.any() else 0.0
     return np.asarray(np.clip(1 - noise / np.maximum(smooth, 1e-30), 0, 1))
 
 

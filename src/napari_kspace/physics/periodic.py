@@ -14,7 +14,7 @@ from napari_kspace.physics.operators import LinearOperator, encoding
 _MOST_FOLDS = 16  # each costs a pass over the image. A lattice that does not divide it has many.
 # Lines on which the mask may differ from its lattice. For more, an FFT is quicker than a matrix.
 _MOST_OTHER_LINES = 64
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # a weaker fold is an exact zero
 
 
 def nearly_periodic_encoding(maps: Array, mask: BoolArray, lattice: BoolArray) -> LinearOperator:

@@ -29,6 +29,7 @@ def object_window(kspace: ComplexArray, mask: BoolArray) -> slice | None:
     lines, width = np.flatnonzero(mask.any(axis=1)), mask.shape[1]
     if lines.size < _FEWEST_LINES or not mask[lines].all():
         return None
+    # Ranked by the five samples around the echo, where the object is strongest.
     by_strength = lines[np.argsort(-power(kspace[:, lines, width // 2 - 2 :][..., :5]).sum(axis=1))]
     central = _column_power(kspace[:, by_strength[:_GROUP_LINES]])
     outer = _column_power(kspace[:, by_strength[-2 * _GROUP_LINES :]])

@@ -39,6 +39,19 @@ _MODEL_ERROR = 0.004  # of the bright parts: a floor for the noise, in a scan th
 _TISSUE = 0.3  # outside the support, what is brighter than this is tissue that it missed
 # Of a kernel, as a share of the field of view. A larger one follows a sharper DTF, and more noise.
 _COARSE_RADIUS, _RADIUS = 12 / 256, 14 / 256
+# Shares of k-space that are faded. A crop rings, which would pass for ghosts, and the whole grid
+# must keep the sharp edges by which ghosts over the object show.
+_CROP_TAPER, _EDGE_TAPER = 0.6, 0.02
+# Pixels over which energy is averaged. More steady a weight, and spread the object's into the gaps.
+_BACKGROUND_WIDTH, _FLATNESS_WIDTH = 4, 2.5
+# The weights of the background and of flat tissue, against the kernels' prior. More follow finer
+# structure of the DTFs, and more noise.
+_BACKGROUND_WEIGHT, _FLATNESS_WEIGHT = 3, 2
+# Times the median and the mean energy: floors, so that a few empty pixels do not decide the fit.
+_BACKGROUND_FLOOR, _FLATNESS_FLOOR = 4, 0.1
+_QUIET_PERCENTILE = 25  # of the background, which is low enough to miss what is left of the ghosts
+_ENVELOPE_WIDTH = 13  # samples: more than the period of a modulation whose ghosts stand apart
+_VARIANCE_SLACK = 0.01  # lets the lines of a scan without noise vary by a tenth
 _EVERY_FREQUENCY = np.ones((), np.float32)
 
 
@@ -57,8 +70,10 @@ class Alternation:
         self.pixel = plane.mask.shape[0] / self.shape[0]
         """Rows of the scan in one row of this grid."""
         coils = main_coils(plane.kspace)
-        self._data = uncentred(tapered(coils, plane.mask, self.shape, 0.6 if coarse else 0.02))
+        share = _CROP_TAPER if coarse else _EDGE_TAPER
+        self._data = uncentred(tapered(coils, plane.mask, self.shape, share))
         self._object, self._ghosts = self._data.copy(), np.zeros_like(self._data)
+        # The wide taper leaves about a third of the noise's power.
         kept = self._data[0].size / plane.mask.size / (3 if coarse else 1)
         self._noise = _NOISE_SHARE * kept * (noise_level(coils, plane.mask) ** 2 + _MODEL_ERROR**2)
         self._blur = 0.5 if coarse else 1.0
@@ -96,7 +111,8 @@ class Alternation:
         if not outside.any():
             return 0.0
         before, after = self.background_energies(support)
-        noise = np.percentile(self._local_energy(self._tapered(self.corrected()), 3)[outside], 25)
+        energy = self._local_energy(self._tapered(self.corrected()), 3)
+        noise = np.percentile(energy[outside], _QUIET_PERCENTILE)
         # A background that holds nothing but noise has no ghosts to explain.
         return float((before - after) / (before - noise)) if before > 1.05 * noise else 0.0
 
@@ -116,7 +132,7 @@ class Alternation:
             _line_energy_variance(centred(self._data)),
             _line_energy_variance(self.corrected()),
         )
-        return after < 2 * before + 0.01
+        return after < 2 * before + _VARIANCE_SLACK
 
     def move_to(self, offsets: Sequence[float]) -> None:
         """Go on with other ghosts, keeping what is known of those that stay."""
@@ -136,21 +152,22 @@ class Alternation:
         """Take as background whatever is fainter than about `level`, with no outline."""
         self._fit_object(2 * _fainter(self._local_energy(self._data - self._ghosts, 1), level))
         energy = self._local_energy(self._data - self._ghosts, 1)
+        # The darkest fifth stands for the background, which has no outline yet.
         floor = np.percentile(energy, 20) + (level / 10) ** 2
         self._fit_kernels(1 / (energy + floor) / (1 + energy / (2 * level) ** 2))
 
     def outlined_round(self, level: float) -> None:
         """Take as background what lies outside the outline at `level`."""
         background = ~uncentred(self.support(level))
-        energy = self._local_energy(self._data - self._ghosts, 4 * self._blur)
-        floor = 4 * np.median(energy[background]) if background.any() else 0
-        self._fit_kernels(3 * background / (energy + floor + 1e-6))
+        energy = self._local_energy(self._data - self._ghosts, _BACKGROUND_WIDTH * self._blur)
+        floor = _BACKGROUND_FLOOR * np.median(energy[background]) if background.any() else 0
+        self._fit_kernels(_BACKGROUND_WEIGHT * background / (energy + floor + 1e-6))
         self._fit_object(background * _fainter(energy, _TISSUE))
 
     def _tapered(self, kspace: ComplexArray) -> ComplexArray:
         # Tapered, or removing ringing would count as removing ghosts.
         mask = resize_centred(self._plane.mask, self.shape)
-        return uncentred(tapered(kspace, mask, self.shape, 0.6))
+        return uncentred(tapered(kspace, mask, self.shape, _CROP_TAPER))
 
     def _kernels_at(self, offsets: Sequence[float]) -> Kernels:
         radius = _COARSE_RADIUS if self._coarse else _RADIUS
@@ -168,8 +185,8 @@ class Alternation:
         terms: list[Term] = [(_EVERY_FREQUENCY, (coils * weight).astype(np.float32))]
         # In a magnitude image, a ghost over the object need not be what it is beside it.
         if self._plane.has_phase:
-            energy = self._local_energy(self._edges * (self._data - self._ghosts), 2.5)
-            flatness = 2 * coils / (energy + 0.1 * energy.mean() + 1e-12)
+            energy = self._local_energy(self._edges * (self._data - self._ghosts), _FLATNESS_WIDTH)
+            flatness = _FLATNESS_WEIGHT * coils / (energy + _FLATNESS_FLOOR * energy.mean() + 1e-12)
             terms.append((self._edges, flatness.astype(np.float32)))
         self.kernels.fit(self._data, self._object, terms, self._noise, _STEPS)
         self._ghosts = self.kernels.response() * self._object
@@ -188,7 +205,8 @@ def _beside_object(support: BoolArray) -> BoolArray:
 
 def _line_energy_variance(kspace: ComplexArray) -> float:
     energy = power(kspace).astype(float)
-    relative = energy / (np.abs(scipy.ndimage.uniform_filter(energy, 13)) + 1e-20)
+    relative = energy / (np.abs(scipy.ndimage.uniform_filter(energy, _ENVELOPE_WIDTH)) + 1e-20)
+    # The outer eighths may be faded by a filter, or hold only noise.
     inner_lines = relative[len(energy) // 8 : -len(energy) // 8]
     measured = inner_lines[inner_lines.any(axis=1)]
     return float(measured.mean(axis=1).var())

@@ -27,6 +27,7 @@ from napari_kspace.methods.rigid.aligned import NOISE_MISFIT
 from napari_kspace.methods.rigid.measured import Measured
 from napari_kspace.physics.arrays import Array, BoolArray
 from napari_kspace.physics.coils.ratio import low_resolution
+from napari_kspace.physics.coils.smooth import CENTRE
 from napari_kspace.physics.fourier import frequencies, power
 from napari_kspace.physics.masks import inflate, object_mask
 from napari_kspace.physics.motion import line_times
@@ -49,6 +50,10 @@ _LEAST_SHARPENING, _CLEAR_SHARPENING = 0.08, 0.45
 _LEAST_DEFORMATION = 0.3  # the share of the field that no rigid motion gives
 # A few bad lines, or one move, can also be fitted as depths. Breathing moves more, and repeatedly.
 _LEAST_MOVING_LINES, _FEWEST_SWINGS = 0.25, 3
+_AT_REST = 0.4  # deviations from the median depth, within which a line does not count as moving
+_SUPPORT_MARGIN = 4  # pixels: the body's edge moves beyond its outline. The field fades in half.
+_BODY_LEVEL = 0.2  # of the bright parts of the coarse image, which is above most of its ghosts
+_LEAST_EXCESS = 0.1  # of the misfit over the noise's. A share of less would be chance.
 _NO_BREATHING = "No breathing was found, so nothing was changed."
 _BELT_UNUSED = (
     "The recorded breathing was flat, mostly missing or did not fit the data, so the depth was "
@@ -93,7 +98,7 @@ def detect(plane: Plane, tick: Tick) -> str | None:
     least_match = _LEAST_ACCELERATED_MATCH if skips_lines else _LEAST_MATCH
     for found in _fits(plane, measured, BreathingOptions(), tick, least_match):
         depths, is_recorded = found.fit.central_depths, found.fit.breaths.belt is not None
-        moving = np.mean(np.abs(depths - np.median(depths)) > 0.4 * depths.std())
+        moving = np.mean(np.abs(depths - np.median(depths)) > _AT_REST * depths.std())
         if _deformation(found, plane.aspect) < _LEAST_DEFORMATION:
             return None
         is_clear = found.explained > _CLEARLY_EXPLAINED or found.sharpening > _CLEAR_SHARPENING
@@ -156,11 +161,13 @@ def _fits(
     strongest = replace(measured.strongest(_SEARCH_COILS), noise=noise)
     limit = np.ones(shape, np.float32)
     if options.support is not None:
-        limit = scipy.ndimage.gaussian_filter(inflate(options.support, 4).astype(np.float32), 2)
+        region = inflate(options.support, _SUPPORT_MARGIN).astype(np.float32)
+        limit = scipy.ndimage.gaussian_filter(region, _SUPPORT_MARGIN / 2)
     order = plane.acquisition_order
     times = measured.rows if order is None else line_times(plane.mask, order)[measured.rows]
     coarse = np.sqrt(power(low_resolution(measured.centre, shape)))
-    body, few = object_mask(coarse, 0.2, is_noisy=False), min(_FEW_LINES, max(shape[0] // 3, 24))
+    body = object_mask(coarse, _BODY_LEVEL, is_noisy=False)
+    few = min(_FEW_LINES, max(shape[0] // 3, CENTRE[0]))
     starts: list[tuple[Array | None, int]] = [(None, _SEARCH_LINES), (None, few)]
     if (belt := _belt(plane, measured, options)) is not None:
         starts.insert(0, (belt, few))
@@ -169,7 +176,7 @@ def _fits(
         if not _started(fit, lines, least_match):
             return
         still = fit.as_if_still()
-        explained = (still.misfit - fit.misfit) / max(still.misfit - NOISE_MISFIT, 0.1)
+        explained = (still.misfit - fit.misfit) / max(still.misfit - NOISE_MISFIT, _LEAST_EXCESS)
         sharpening = still.roughness - fit.roughness
         if sharpening < _LEAST_SHARPENING:
             if belt is None:
@@ -204,7 +211,11 @@ def _cost(found: _Found) -> float:
 def _advance(
     fit: DeformationFit, lines: int, detail: int, *, steps: int, terms: int, momentum: float = 0.5
 ) -> None:
-    """Step on a central block whose readout has the resolution of `detail` lines."""
+    """Step on a central block whose readout has the resolution of `detail` lines.
+
+    The field's `terms` are freed a few at a time, since fine ones would fit the errors of early
+    depths. More `momentum` converges sooner, and overshoots more from a poor start.
+    """
     fit.grow(lines, fit.measured.width_for(detail))
     for _ in range(steps):
         fit.advance(terms, momentum=momentum)
@@ -235,14 +246,14 @@ def _belt(plane: Plane, measured: Measured, options: BreathingOptions) -> Array 
 
 
 def _swings(depths: Array) -> int:
-    """Count the changes between shallow and deep breath."""
+    """Count the changes between the shallowest and the deepest third of the breath."""
     middle, reach = np.mean(ends := np.percentile(depths, (5, 95))), np.ptp(ends) / 6
     sides = np.sign(depths - middle)[np.abs(depths - middle) > reach]
     return int(np.count_nonzero(np.diff(sides)))
 
 
 def _excursion(found: _Found) -> float:
-    """Return how far the body moves in one breath, where it moves most."""
+    """Return how far the body moves in one breath, where it moves most, but for outliers."""
     distances = np.hypot(*found.fit.field(found.body.shape))[found.body]
     return float(
         np.percentile(distances, 98) * np.ptp(np.percentile(found.fit.central_depths, (2, 98)))

@@ -30,6 +30,7 @@ _GUESS_RIDGE = 0.003  # keeps the guess from terms that nearly cancel
 _BELT_ERROR = 0.4  # of the depth's deviation. More lets the data overrule the belt.
 _COHERENCE = 40  # lines over which breathing keeps its phase
 _IRREGULARITY = 0.05  # the share of the depth's variance that other lines do not predict
+_TRUSTED = 0.9  # of the block's reach. Its outermost lines have neighbours on one side only.
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,9 +178,8 @@ class DeformationFit(Alignment):
         self._normalise()
         edges = EdgeMap.of(self.image[0], self.maps, self.field(self._shape))
         lines = self.measured.central(2 * self.measured.grid.whole[0], self._part.grid.samples)[0]
-        # The block's outermost lines have neighbours on one side only.
         reach = np.abs(self.measured.grid.lines + 0.5)
-        known = reach < 0.9 * reach[self._kept].max()
+        known = reach < _TRUSTED * reach[self._kept].max()
         self.poses = track(lines, edges, self.poses, known, self._depth_covariance(), self._tick)
         self._fitted = np.ones_like(known)
 

@@ -11,6 +11,9 @@ from napari_kspace.physics.fourier import frequencies, resize_centred
 
 # Coils share the DTFs, so more of them add time and little evidence.
 _MOST_COILS, _KEPT_ENERGY = 3, 0.95
+# A side that reaches under this share of the extent is the short one of partial Fourier. It ends
+# where the signal is still strong, so at least this share of it is faded.
+_SHORT_SIDE, _SHORT_SIDE_TAPER = 0.4, 0.5
 
 
 def main_coils(kspace: ComplexArray) -> ComplexArray:
@@ -39,7 +42,6 @@ def tapered(kspace: ComplexArray, mask: BoolArray, shape: Shape, share: float) -
 def _fade(axis: AxisSampling, share: float) -> Array:
     k, window = frequencies(axis.size), np.ones(axis.size)
     for end in (min(axis.first, 0) - 1, max(axis.last, 0) + 1):
-        # Partial Fourier's short side ends where the signal is still strong.
-        width = share if abs(end) > 0.4 * axis.extent else max(share, 0.5)
+        width = share if abs(end) > _SHORT_SIDE * axis.extent else max(share, _SHORT_SIDE_TAPER)
         window *= np.sin(np.pi / 2 * ((1 - k / end) / width).clip(0, 1)) ** 2
     return window

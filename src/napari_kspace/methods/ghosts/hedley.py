@@ -16,6 +16,8 @@ SLOWEST_CYCLES = 6
 """In one scan. A slower modulation only blurs the object, so the background cannot judge it."""
 
 _RIDGE = 1e-5  # keeps the weights near 1 on lines that put nothing in the background
+_LEAST_WEIGHT = 0.05  # the modulation is its inverse, and must stay finite and positive
+_LEAST_COUNTED = 0.3  # keeps a few lines with small weights from setting the mean modulation
 
 
 def _correct(plane: Plane, options: RegionOptions, tick: Tick) -> CorrectedPlane:
@@ -52,9 +54,9 @@ def _best_weights(energy: Array) -> Array:
     normal = free.T @ energy @ free
     normal += (_RIDGE * np.median(np.diag(energy)) + 1e-30) * np.eye(len(normal))
     weights = 1 - free @ np.linalg.solve(normal, free.T @ energy.sum(axis=1))
-    weights = np.maximum(weights, 0.05)
+    weights = np.maximum(weights, _LEAST_WEIGHT)
     # The motion leaves the mean of the modulation at 1, which sets the image's intensity.
-    return np.asarray(weights * np.mean(1 / np.maximum(weights, 0.3)))
+    return np.asarray(weights * np.mean(1 / np.maximum(weights, _LEAST_COUNTED)))
 
 
 METHOD = Method(

@@ -30,6 +30,7 @@ from napari_kspace.physics.ghosts import ghost_response
 _WORST_G = 95.0  # percent. A correction that leaves more of the background is not made.
 _INSIDE_G = 105.0  # ghosts that lie over the object leave the background as it is
 _LEAST_GAIN = 0.055  # subtracting a regular object's own repeats gains less
+_CENTRAL_FLATTENING = 0.25  # lets the centre of k-space count most, where blurred ghosts show
 _INEXACT = (
     "These ghosts only partly follow the model, as those of breathing do. The background is "
     "cleaner, but the object may be no nearer the truth."
@@ -70,8 +71,9 @@ def _correct(plane: Plane, options: ModelOptions, tick: Tick) -> CorrectedPlane:
 def _is_confirmed(plane: Plane, model: GhostModel, kspace: ComplexArray) -> bool:
     if model.is_inside:
         return is_supported(plane, kspace, 2 * _LEAST_GAIN)
-    # Blurred ghosts show only near the centre of k-space.
-    return is_supported(plane, kspace) and is_supported(plane, kspace, _LEAST_GAIN, flattening=0.25)
+    return is_supported(plane, kspace) and is_supported(
+        plane, kspace, _LEAST_GAIN, flattening=_CENTRAL_FLATTENING
+    )
 
 
 METHOD = Method(

@@ -15,7 +15,10 @@ from napari_kspace.physics.solvers import conjugate_gradients
 
 _SMEAR = 24 / 256  # of the field of view: how far a kernel's line reaches along the phase axis
 _MOST_TAPS = 700  # in an ellipse. The preconditioner's cost grows with their cube.
-_FIRST_VARIANCE = 1e-4  # of the central tap, before there is a fit. Outer taps start with less.
+# Before there is a fit: the central tap's variance, and the fall of its logarithm to the rim. A
+# slower fall allows a wider blur, and more noise.
+_FIRST_VARIANCE, _FIRST_FALL = 1e-4, 4
+_TAP_SMOOTHING = (0, 2.5, 0.4)  # taps along (ghost, phase, read), since ghosts smear along phase
 # Neighbouring residuals are correlated, so the data say less than their count suggests.
 _VARIANCE_SHARE = 0.13
 
@@ -50,7 +53,9 @@ class Kernels:
         free = own & (np.abs(wrapped(shifts, shape[0])) > np.abs(self._rows))
         self._used = free[..., np.newaxis] & ((distance <= 1) | (np.abs(self._columns) <= 1))
         self._down, self._across = _waves(shape[0], shifts.ravel()), _waves(shape[1], self._columns)
-        self._variance = self._used * _FIRST_VARIANCE * np.exp(-4 * np.minimum(distance, 2))
+        self._variance = (
+            self._used * _FIRST_VARIANCE * np.exp(-_FIRST_FALL * np.minimum(distance, 2))
+        )
         self.taps = np.zeros(self._used.shape, np.complex64)
 
     def response(self, taps: ComplexArray | None = None) -> ComplexArray:
@@ -108,7 +113,7 @@ class Kernels:
     def reweight_prior(self) -> None:
         """Set each tap's variance from the local power of the taps, so unused ones fit no noise."""
         held = np.abs(self.taps.astype(complex)) ** 2
-        nearby = scipy.ndimage.gaussian_filter(held, (0, 2.5, 0.4), mode="constant")
+        nearby = scipy.ndimage.gaussian_filter(held, _TAP_SMOOTHING, mode="constant")
         self._variance = _VARIANCE_SHARE * (nearby + 1e-6 * nearby.max()) + 1e-14
 
     def _gather(self, response: Array) -> ComplexArray:
@@ -150,6 +155,7 @@ def solve_object(
 ) -> ComplexArray:
     """Return the k-space of the x that minimises |data - response x|^2 + sum of penalty |x|^2."""
     gain = (response.real**2 + response.imag**2).astype(np.float32)
+    # Sets only the speed. It takes less than the mean penalty, since the object has none.
     inverse = 1 / (gain + np.float32(0.3 * penalty.mean() + 0.02))
     return conjugate_gradients(
         lambda kspace: gain * kspace + fft(penalty * ifft(kspace)),

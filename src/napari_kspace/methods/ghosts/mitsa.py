@@ -18,11 +18,12 @@ from napari_kspace.physics.arrays import Array
 from napari_kspace.physics.fourier import fft, frequencies, ifft, root_sum_of_squares
 
 _CENTRAL_COLUMNS = 31 / 256  # left out of the projection, since the echo's peak would dominate it
-_BLACKMAN_HARRIS = (0.35875, 0.48829, 0.14128, 0.01168)
+_BLACKMAN_HARRIS = (0.35875, 0.48829, 0.14128, 0.01168)  # the four-term window of Harris (1978)
 # A peak's height over the running median, and over the spectrum's mean term. Lower values find
 # fainter motion, and take more of the object's own spectrum for it.
 _PROMINENCE, _FAINTEST = 4.0, 0.02
 _LEAST_GAIN = 0.05  # limits how much a line, and its noise, is amplified
+_PEAK_WIDTH = 2 * NEAREST + 1  # offsets nearer than that belong to one ghost
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,8 +71,9 @@ def notched(
 def _peaks(projection: Array) -> tuple[float, ...]:
     """Return the pairs of offsets at which the projection's spectrum stands out."""
     spectrum = np.abs(ifft(projection, (0,)))
+    # Over an eighth of the spectrum: far wider than a peak, and yet it follows the fall.
     around = scipy.ndimage.median_filter(spectrum, max(len(spectrum) // 8, 3), mode="wrap")
-    peaks = spectrum == scipy.ndimage.maximum_filter1d(spectrum, 9, mode="wrap")
+    peaks = spectrum == scipy.ndimage.maximum_filter1d(spectrum, _PEAK_WIDTH, mode="wrap")
     peaks &= (spectrum > _PROMINENCE * around) & (spectrum > _FAINTEST * spectrum[0])
     distances = [int(at) for at in np.flatnonzero(peaks) if NEAREST <= at <= len(spectrum) / 2]
     return tuple(sorted({float(wrapped(s * d, len(spectrum))) for d in distances for s in (-1, 1)}))

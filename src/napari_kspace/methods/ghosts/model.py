@@ -33,6 +33,8 @@ _LEAST_EXPLAINED = 0.55
 _BACKGROUND_SLACK = 1.05  # how much brighter the background may get as inner ghosts are removed
 _STRONGEST = 1.3  # a stronger ghost suggests that the fit has swapped object and ghost
 _SMEAR = 1 / 8  # of the field of view: nearer than this, motion within the slice is a smear
+_TISSUE = 0.3  # of the bright parts: what is still brighter is no ghost, even beyond the outline
+_NEW_GHOST = 0.6  # of `nearest_offset`. A nearer peak is what the fit has left of a known ghost.
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,7 @@ def complete(
         found, dtfs = np.sort(refined), dtfs[np.argsort(refined)]
     if support is None:
         image = root_sum_of_squares(to_image(resize_centred(fit.corrected(), grid)))
-        support = automatic_support(image) | inflate(object_mask(image, 0.3), INFLATION)
+        support = automatic_support(image) | inflate(object_mask(image, _TISSUE), INFLATION)
     strength = _strength(dtfs, fit.source())
     dtfs = resize_centred(dtfs, grid).astype(np.complex64)
     on_grid = regridded(support, fit.shape)
@@ -123,12 +125,12 @@ def _rounds(fit: Alternation, levels: Sequence[float], tick: Tick, done: float) 
 
 
 def _add_fainter_ghosts(fit: Alternation) -> bool:
-    left = candidates(*evidence(fit.corrected(), fit.source(), ~fit.support(0.25)))
+    left = candidates(*evidence(fit.corrected(), fit.source(), ~fit.support(_LEVELS[0])))
     known, lines = np.array(fit.kernels.offsets), fit.shape[0]
     new = [
         ghost.offset * fit.pixel
         for ghost in left
-        if np.abs(wrapped(known - ghost.offset, lines)).min() > 0.6 * nearest_offset(lines)
+        if np.abs(wrapped(known - ghost.offset, lines)).min() > _NEW_GHOST * nearest_offset(lines)
     ]
     if new := new[: MOST_GHOSTS - len(known)]:
         fit.move_to([*fit.offsets, *new])

@@ -39,6 +39,8 @@ _FLOOR = 1e-3  # of the mean power: keeps the logarithm finite in an empty backg
 _FAINTEST = 0.005  # of the object's amplitude: a fainter ghost is left alone
 # Log-likelihood. Neighbouring pixels share their noise, so a still scan can reach 10.
 _LEAST_GAIN = 16.0
+# Radians over the field of view: echoes up to six samples apart, in steps far below a peak's width.
+_SLOPES = np.linspace(-40, 40, 401)
 _AMBIGUOUS = (
     "The ghost was about as strong as the object, so the image may have moved by half the field "
     "of view."
@@ -103,10 +105,9 @@ class _Edges:
     def rough_line(self) -> Array:
         """Return the offset and slope that minimise the cost's second harmonic in p."""
         ratio = self.cross / (self.mean + np.sqrt(self.mean**2 - np.abs(self.cross) ** 2))
-        slopes = np.linspace(-40, 40, 401)
-        match = np.exp(-2j * np.outer(slopes, self.basis[1])) @ np.square(ratio).sum(axis=0)
+        match = np.exp(-2j * np.outer(_SLOPES, self.basis[1])) @ np.square(ratio).sum(axis=0)
         best = np.argmax(np.abs(match))
-        return np.array([np.angle(match[best]) / 2, slopes[best]])
+        return np.array([np.angle(match[best]) / 2, _SLOPES[best]])
 
 
 def _fitted(edges: list[_Edges], start: Array) -> Array:

@@ -117,7 +117,7 @@ def _add_in_phase(plane: Plane, ghosts: ComplexArray, support: BoolArray) -> boo
     seen, expected = (
         gradient(to_image(kspace).real)[..., support] for kspace in (plane.kspace, ghosts)
     )
-    # Weighted so that the object's own edges count for little.
+    # Only the object's strongest edges, above ten times the mean power, are weighted down.
     own = np.abs(seen - expected) ** 2 + np.abs(seen) ** 2
     weight = 1 / (own + 10 * np.mean(own) + 1e-12)
     match, whole = np.sum(weight * seen * expected), np.sum(weight * expected**2)

@@ -25,6 +25,10 @@ _PROMINENCE = 4.0  # a peak's score over that of its surroundings
 _OVER_MEDIAN = 4.5  # or over the median score
 _UNMISTAKABLE = 2.5  # over the significant score, for a ghost that the background cannot confirm
 _FAINTEST = 0.03  # a ghost's amplitude over the object's
+_PLATEAU_PERCENTILE = 30  # of the scores around a peak: low, so that the peak does not raise it
+_PARTNER = 0.7  # of the best score. Ghosts come in pairs, which chance should not part.
+_HIGHEST_BAND = 0.4  # of the lines. Most of a higher band would lie outside k-space.
+_ENERGY_WIDTH = 1.5  # pixels of a band's grid. More steady a weight, and blur the outline.
 
 
 class Candidate(NamedTuple):
@@ -71,7 +75,7 @@ def candidates(score: Array, strength: Array) -> list[Candidate]:
     apart = round(nearest_offset(lines))
     # Long edges along the phase axis match at every shift, which gives a plateau and no peak.
     near, wide = (
-        scipy.ndimage.percentile_filter(score, 30, size, mode="wrap")
+        scipy.ndimage.percentile_filter(score, _PLATEAU_PERCENTILE, size, mode="wrap")
         for size in (min(4 * apart + 1, lines), lines // 2)
     )
     offsets = np.fft.ifftshift(frequencies(lines))
@@ -86,8 +90,7 @@ def candidates(score: Array, strength: Array) -> list[Candidate]:
     peaks &= is_dominant | (score > _PROMINENCE * plateau)
     peaks &= (strength > _FAINTEST) & (np.abs(offsets) >= apart)
     best = score[peaks].max(initial=0)
-    # Ghosts come in pairs, and chance should not part two that are about as strong.
-    peaks &= (best > enough) & (score > min(enough, 0.7 * best))
+    peaks &= (best > enough) & (score > min(enough, _PARTNER * best))
     found = [Candidate(float(offsets[at]), float(score[at])) for at in np.flatnonzero(peaks)]
     return sorted(found, key=lambda candidate: -candidate.score)
 
@@ -96,7 +99,7 @@ def _bands(kspace: ComplexArray) -> Iterator[Array]:
     """Yield filters that each keep one side of k-space, so that a match has no fringes."""
     lines, columns = kspace.shape[-2:]
     for centre in _BANDS:
-        if centre < 0.4 * lines:
+        if centre < _HIGHEST_BAND * lines:
             ky, kx = frequencies(lines)[:, np.newaxis], frequencies(min(columns, 4 * centre))
             radius = np.maximum(np.hypot(ky, kx), 1e-3)
             ring = np.cos(np.pi / 2 * np.log2(radius / centre).clip(-1, 1))
@@ -126,7 +129,7 @@ def _fit_shifts(
 def _filtered(kspace: ComplexArray, band: Array) -> tuple[ComplexArray, Array]:
     """Return the coil images of a band, with the origin at index 0, and their local energy."""
     edges = ifft(uncentred(resize_centred(kspace, band.shape) * band))
-    blur = (len(band) / band.shape[1] + 0.5, 1.5)
+    blur = (len(band) / band.shape[1] + 0.5, _ENERGY_WIDTH)
     return edges, scipy.ndimage.gaussian_filter(power(edges), blur, mode="wrap", truncate=2.5)
 
 

@@ -22,6 +22,15 @@ _ROUNDS = 8  # with a soft background, and again with an outline. More lower its
 _FOLD_WIDTH = 2.0  # pixels around a multiple of the fold in which peaks are ignored
 _CONFIRMING_SCORE = 16.0  # in the background alone, where noise gives less than 10
 _STRONG = 0.12  # an object's own repeats leak less than this into the background
+_STRONG_SCORE = 0.4  # so a stronger ghost needs only this share of the confirming score
+# Of the best score. Fainter peaks are mostly one ghost seen from another, and real ones are found
+# again later.
+_LEAST_SCORE = 0.3
+# Of the best confirmed score. A ghost that reaches it may just lie mostly over the object.
+_LIKE_CONFIRMED = 0.7
+# Of the bright parts: the first levels of the background, which are above most ghosts, and the
+# last, which is below most tissue.
+_SOFT_LEVEL, _OUTLINE_LEVEL, _LAST_LEVEL = 0.5, 0.3, 0.1
 
 
 @dataclass(frozen=True)
@@ -50,19 +59,19 @@ def survey(
     if (acceleration := acquired_lines(plane).step) > 1:
         fold = shape[0] / acceleration
         found = [ghost for ghost in found if abs(math.remainder(ghost.offset, fold)) > _FOLD_WIDTH]
-    # Fainter peaks are mostly one ghost seen from another. Real ones are found again later.
-    found = [ghost for ghost in found if ghost.score > 0.3 * found[0].score][:MOST_GHOSTS]
+    found = [ghost for ghost in found if ghost.score > _LEAST_SCORE * found[0].score][:MOST_GHOSTS]
     if not found:
         return Survey()
     fit = _coarse_fit(plane, [ghost.offset * pixel for ghost in found], support, tick)
 
     # An object can repeat itself, but only a ghost repeats it in the background.
-    inside = regridded(fit.support(0.1) if support is None else support, shape)
+    inside = regridded(fit.support(_LAST_LEVEL) if support is None else support, shape)
     score, strength = evidence(kspace, to_kspace(to_image(kspace) * inside), ~inside)
-    shows = score > _CONFIRMING_SCORE * np.where(strength > _STRONG, 0.4, 1)
+    shows = score > _CONFIRMING_SCORE * np.where(strength > _STRONG, _STRONG_SCORE, 1)
     clear = [ghost.score for ghost in found if shows[round(ghost.offset)]]
-    # A ghost that scores like a confirmed one may just lie mostly over the object.
-    confirmed = (ghost for ghost in found if clear and ghost.score >= min(*clear, 0.7 * clear[0]))
+    confirmed = (
+        ghost for ghost in found if clear and ghost.score >= min(*clear, _LIKE_CONFIRMED * clear[0])
+    )
     kept = sorted(ghost.offset * pixel for ghost in confirmed)
     if not kept:
         is_sure = are_unmistakable(found, shape[0])
@@ -81,10 +90,10 @@ def _coarse_fit(
     plane: Plane, offsets: Sequence[float], support: BoolArray | None, tick: Tick
 ) -> Alternation:
     fit = Alternation(plane, offsets, support, coarse=True)
-    for level in np.geomspace(0.5, 0.1, _ROUNDS):
+    for level in np.geomspace(_SOFT_LEVEL, _LAST_LEVEL, _ROUNDS):
         tick(0.05)
         fit.soft_round(level)
-    for level in np.geomspace(0.3, 0.1, _ROUNDS):
+    for level in np.geomspace(_OUTLINE_LEVEL, _LAST_LEVEL, _ROUNDS):
         tick(0.1)
         fit.outlined_round(level)
     return fit

@@ -24,6 +24,16 @@ _WARM_UP = 20  # known lines that the filter sees before the first unknown one
 _MODEL_ERROR = 0.03  # of a line's power: a floor for the noise where the signal is strong
 _LIKELIHOOD_WEIGHT = 0.3  # below 1, since the columns of a line are not independent
 _EXTRA_VARIANCE = 0.1  # lets a depth leave what the other depths predict, as in an irregular breath
+_OVERSHOOT = 0.1  # deviations beyond the central lines' depths, for a slightly deeper breath
+# Cycles per pixel of the coarse image: a Gaussian band on each side, and the frequency below which
+# it is faded. Its outer lines are the nearest guide to where finer detail lies.
+_BAND_CENTRE, _BAND_SPREAD, _BAND_START = 0.33, 0.045, 0.3
+_EDGE_WIDTH = 0.7  # pixels. More allow for edges that are out of place, and tell depths apart less.
+# Of the mean edge power, for detail that the coarse image lacks, and of the peak, below which a row
+# is left out to save time.
+_EDGE_FLOOR, _FAINTEST_ROW = 0.02, 0.02
+_POWER_LINES = 4  # over which a column's power is averaged, so that no line sets its own scale
+_LEAST_SIGNAL = 0.3  # of the noise: taking that off the power must leave some signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +51,14 @@ class EdgeMap:
     def of(cls, image: Array, maps: Array, field: Array) -> "EdgeMap":
         """Take the edges from the outer lines of a coarse image, on whose grid the rest lie."""
         down, across = (frequencies(size) / size for size in image.shape)
-        bands = [np.exp(-((down - side) ** 2) / 0.045) for side in (-0.33, 0.33)]
-        windows = np.array(bands) * np.minimum(np.abs(down) / 0.3, 1) ** 2
+        bands = [
+            np.exp(-((down - side) ** 2) / _BAND_SPREAD) for side in (-_BAND_CENTRE, _BAND_CENTRE)
+        ]
+        windows = np.array(bands) * np.minimum(np.abs(down) / _BAND_START, 1) ** 2
         edges = power(to_image(to_kspace(image) * windows[..., np.newaxis]))
-        edges = scipy.ndimage.gaussian_filter(edges, 0.7) + 0.02 * edges.mean()
+        edges = scipy.ndimage.gaussian_filter(edges, _EDGE_WIDTH) + _EDGE_FLOOR * edges.mean()
         columns = np.argsort(-edges.sum(axis=0))[:_COLUMNS]
-        rows = np.flatnonzero(edges[:, columns].max(axis=1) > 0.02 * edges.max())
+        rows = np.flatnonzero(edges[:, columns].max(axis=1) > _FAINTEST_ROW * edges.max())
         part = ..., rows[:, np.newaxis], columns
         seen = maps[part] * np.sqrt(edges[part] / edges[part].sum(axis=0))
         own = (np.moveaxis(values, -1, 0) for values in (seen, field[part]))
@@ -78,9 +90,10 @@ def track(
     """Return every line's depth, given the `known` central ones and the covariance of all."""
     coils, depths, inner = len(measured.samples), depths.copy(), np.flatnonzero(known)
     still = np.hstack([edges.samples(measured, at, np.zeros(1)) for at in range(len(depths))])
-    energies = scipy.ndimage.gaussian_filter1d(power(still.T), 4, axis=0)
-    signal = np.maximum(energies - coils * measured.noise, 0.3 * measured.noise)
-    low, high = np.percentile(depths[known], (2, 98))
+    energies = scipy.ndimage.gaussian_filter1d(power(still.T), _POWER_LINES, axis=0)
+    signal = np.maximum(energies - coils * measured.noise, _LEAST_SIGNAL * measured.noise)
+    low, high = np.percentile(depths[known], (2, 98))  # without a stray depth at either end
+    possible = np.linspace(low - _OVERSHOOT, high + _OVERSHOOT, _TRIALS)
     gain = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known]).T
     expected, spread = gain @ depths[known], covariance - gain @ covariance[known]
     upward = np.arange(max(inner[-1] - _WARM_UP, inner[0]), len(depths))
@@ -90,7 +103,7 @@ def track(
         gaps = np.abs(np.diff(measured.grid.lines[side], prepend=0))
         for line, gap in zip(side, gaps, strict=True):
             tick(0.0)
-            trials = depths[[line]] if known[line] else np.linspace(low - 0.1, high + 0.1, _TRIALS)
+            trials = depths[[line]] if known[line] else possible
             detail.predict(_MEMORY**gap)
             costs = _LIKELIHOOD_WEIGHT * detail.costs(
                 edges.model(measured, line, trials),

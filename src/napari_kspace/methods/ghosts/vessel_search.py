@@ -14,6 +14,13 @@ from napari_kspace.physics.masks import object_mask
 
 _LINES = 64  # central ones. Ghosts fill their columns, so the phase axis needs little resolution.
 _WIDEST = 0.09  # of the field of view. A wider band could be motion of the whole body.
+_LEAST_WIDEST = 9  # pixels, for a small matrix, on which ringing and blur make up most of a band
+_BODY_LEVEL = 0.1  # of the bright parts: low, since the narrow ghosts are already gone
+_ROUNDS = 4  # of the separation. Confirming a vessel takes fewer than removing its ghosts.
+_COLUMN_WIDTH = 0.7  # pixels. More steady the misfit, and flatten the peak of a thin vessel.
+_BAND_EDGE = 0.05  # of its peak. More would leave the vessel's rim, and its ghosts, outside.
+_SURROUND = 1.5  # radii from a vessel's centre, which is just outside it
+_LIKENESS_POWER = 8  # coil weights change slowly, so small differences of likeness must count
 _MOST_VESSELS = 6  # each adds a whole image to the unknowns
 _LOCAL_ERROR = 0.05  # of a pixel's amplitude: what smooth maps miss in bright tissue
 _LEAST_MISFIT = 0.25  # for each coil. Less is within what the maps miss.
@@ -28,15 +35,16 @@ def find_vessels(measured: Measured, tick: Tick) -> list[BoolArray]:
     whole, central = measured.grid.whole, measured.central(_LINES, measured.grid.samples)[0]
     shape = min(_LINES, whole[0]), whole[1]
     fit = Separation(central, shape, tick)
-    widest = max(round(_WIDEST * whole[1]), 9)
+    widest = max(round(_WIDEST * whole[1]), _LEAST_WIDEST)
     # Ghosts in the background are narrow, and the maps must not follow them.
     broad = scipy.ndimage.grey_opening(np.abs(fit.images[0]), (1, widest), mode="wrap")
-    body = object_mask(broad, 0.1, is_noisy=False)
+    body = object_mask(broad, _BODY_LEVEL, is_noisy=False)
     if not body.any():
         return []
     fit.fit_tissue(body)
     residual, in_body = _relative_residual(fit), np.asarray(body.any(axis=0))
     before = _by_column(residual)
+    # An opening that is wider than any vessel leaves the misfit beside it.
     usual = np.maximum(
         scipy.ndimage.grey_opening(before, (4 * widest // 3,), mode="wrap"),
         max(np.median(before[in_body]), _LEAST_MISFIT * len(fit.maps)),
@@ -50,7 +58,9 @@ def find_vessels(measured: Measured, tick: Tick) -> list[BoolArray]:
     likenesses = (_explained(fit.maps[..., _middle(band)], residual[..., band]) for band in bands)
     spots = [_spot(image, *pair, whole[0]) for pair in zip(bands, likenesses, strict=True)]
     fit = Separation(central, shape, tick)
-    fit.separate([_disc(*pair, shape, whole[0]) for pair in zip(bands, spots, strict=True)], 4)
+    fit.separate(
+        [_disc(*pair, shape, whole[0]) for pair in zip(bands, spots, strict=True)], _ROUNDS
+    )
     after, found = _by_column(_relative_residual(fit)), []
     for band, vessel, ghosts in zip(bands, fit.vessels, fit.images[1:], strict=True):
         alike = np.abs(vessel.weights.conj() @ fit.maps[..., _middle(band)]) ** 2
@@ -70,7 +80,7 @@ def _relative_residual(fit: Separation) -> Array:
 def _by_column(residual: Array) -> Array:
     """Average amplitudes, since ghosts fill a column and an error of the maps does not."""
     misfit = np.sqrt(power(residual)).mean(axis=0) ** 2
-    return np.asarray(scipy.ndimage.gaussian_filter1d(misfit, 0.7))
+    return np.asarray(scipy.ndimage.gaussian_filter1d(misfit, _COLUMN_WIDTH))
 
 
 def _bands(misfit: Array, usual: Array, in_body: BoolArray) -> list[Array]:
@@ -79,7 +89,7 @@ def _bands(misfit: Array, usual: Array, in_body: BoolArray) -> list[Array]:
     is_peak = in_body & (misfit > _LEAST_EXCESS * usual)
     while is_peak.any() and len(bands) < _MOST_VESSELS:
         peak = np.argmax(excess * is_peak)
-        runs = scipy.ndimage.label(excess > 0.05 * excess[peak])[0]
+        runs = scipy.ndimage.label(excess > _BAND_EDGE * excess[peak])[0]
         bands.append(np.flatnonzero(runs == runs[peak]))
         is_peak[bands[-1]], excess[bands[-1]] = False, 0
     return bands
@@ -107,13 +117,13 @@ def _spot(
     smooth = scipy.ndimage.gaussian_filter(image, (zoom * radius / 3, radius / 3))
     around = [
         scipy.ndimage.shift(smooth, (zoom * radius * down, radius * across), order=1)
-        for down, across in ((0, 1.5), (0, -1.5), (1.5, 0), (-1.5, 0))
+        for down, across in ((0, _SURROUND), (0, -_SURROUND), (_SURROUND, 0), (-_SURROUND, 0))
     ]
     steps = (smooth - np.array(around))[..., _middle(band)]
     contrast = np.abs(np.median(steps, axis=0) + steps.mean(axis=0))
-    row = np.argmax(
-        (contrast + 0.5 * contrast.max()) * symmetry * (likeness / (likeness.max() or 1)) ** 8
-    )
+    alike = (likeness / (likeness.max() or 1)) ** _LIKENESS_POWER
+    # A vessel need not stand out, so a row without contrast keeps a third of the weight.
+    row = np.argmax((contrast + 0.5 * contrast.max()) * symmetry * alike)
     return float(frequencies(len(image))[row] / zoom)
 
 

@@ -35,6 +35,9 @@ _MODEL_ERROR = 0.02  # of the bright parts: what smooth maps miss
 _FIRST_GHOST_WEIGHT = 0.01  # a weak prior, until there are ghosts to learn one from
 _GHOST_LENGTH = 2.0  # rows over which a ghost's power is averaged. More steadies its prior.
 _MARGIN = 1.5  # pixels around a vessel, for its partial volume and ringing
+# Floors of a ghost's variance, from its profile's mean and from the noise. A ghost that one round
+# has missed can then still grow in the next.
+_PROFILE_FLOOR, _NOISE_FLOOR = 0.05, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +133,8 @@ class _GhostPrior:
         variance = scipy.ndimage.gaussian_filter1d(
             np.abs(own @ self._profiles) ** 2, _GHOST_LENGTH, axis=0, mode="wrap"
         )
-        variance += 0.05 * variance.mean(axis=0)
-        self._weights = noise / (variance + 0.01 * noise)
+        variance += _PROFILE_FLOOR * variance.mean(axis=0)
+        self._weights = noise / (variance + _NOISE_FLOOR * noise)
         if not own.any():
             self._weights[:] = _FIRST_GHOST_WEIGHT
         # A ghost at no distance is the vessel's mean signal.

@@ -48,8 +48,14 @@ _STEPS = 10  # of conjugate gradients in each Gauss-Newton step, whose time is i
 _MODEL_ERROR = 0.02
 # Without it, the prior could overrule the centre of k-space.
 _LEAST_WEIGHT = 0.02
+# Samples over which power is averaged. More steady it, and spread the echo's peak over weak ones.
+_SIGNAL_WIDTH, _RESIDUAL_WIDTH = 1.5, 4
+_DENSITY_WIDTH = 1.5  # samples: closes the gaps between lines, where the preconditioner would peak
+_BORDER = 8  # samples of a solved block, on both sides together, that are padding and hold no data
 # A line is weighted down once its misfit is this many times that of the lines around it.
 _OUTLIER, _NEIGHBOURS = 2.0, 17
+_USUAL_PERCENTILE = 40  # below the median, since bad lines only raise the misfit
+_REJECTION_POWER = 4  # a higher one nears a hard threshold, which chance crosses more often
 # A basis function that stays below this within the block would be fitted to its faint start.
 _LEAST_BASIS = 0.6
 
@@ -72,12 +78,12 @@ class Alignment:
         self.maps = unit_length(interpolate(self.maps, shape))
         energy = power(self._part.samples) / len(self.maps)
         self._floor = self.measured.noise + _MODEL_ERROR**2 * _local_mean(
-            energy, self._part.mask, 1.5
+            energy, self._part.mask, _SIGNAL_WIDTH
         )
         self._encode()
         # Beyond what has been solved for, start from the lines themselves.
         first = self._model.adjoint(self._part.samples * self._counted())
-        is_known = resize_centred(np.ones(np.maximum(np.subtract(known, 8), 0), bool), shape)
+        is_known = resize_centred(np.ones(np.maximum(np.subtract(known, _BORDER), 0), bool), shape)
         solved = resize_centred(to_kspace(self.image), shape)
         self.image = to_image(np.where(is_known, solved, to_kspace(first)))
         self._last = self.image, self.poses
@@ -135,11 +141,13 @@ class Alignment:
     def reject_outliers(self) -> None:
         """Weight down the lines that no pose explains, so that the others predict them."""
         misfits = self.line_misfits[self._kept]
-        usual = scipy.ndimage.percentile_filter(misfits, 40, _NEIGHBOURS, mode="mirror")
-        excess = misfits / (_OUTLIER * np.maximum(usual, 0.5))
-        # A bad line raises the misfit of its neighbours too.
+        usual = scipy.ndimage.percentile_filter(
+            misfits, _USUAL_PERCENTILE, _NEIGHBOURS, mode="mirror"
+        )
+        excess = misfits / (_OUTLIER * np.maximum(usual, NOISE_MISFIT))
+        # A bad line raises the misfit of its neighbours too, so only those near the peak count.
         is_worst = misfits > 0.6 * scipy.ndimage.maximum_filter1d(misfits, 5)
-        self.line_weights[self._kept] = 1 / np.maximum(excess * is_worst, 1) ** 4
+        self.line_weights[self._kept] = 1 / np.maximum(excess * is_worst, 1) ** _REJECTION_POWER
 
     def choose_poses(self, trials: Sequence[Array], lines: BoolArray) -> None:
         """Give each of these lines the pose, among several traces, that predicts it best."""
@@ -175,7 +183,9 @@ class Alignment:
         return mix(np.linalg.inv(every_coil.mixing), kspace)
 
     def _weights(self) -> Array:
-        variance = np.maximum(_local_mean(self._energy, self._counted(), 4), self._floor)
+        variance = np.maximum(
+            _local_mean(self._energy, self._counted(), _RESIDUAL_WIDTH), self._floor
+        )
         return np.asarray(
             self._counted() * np.maximum(self.measured.noise / variance, _LEAST_WEIGHT)
         )
@@ -212,7 +222,7 @@ class Alignment:
 
     def _preconditioner(self, weights: Array, prior: ReweightedPrior) -> Operator:
         shape = self.image.shape[1:]
-        density = scipy.ndimage.gaussian_filter(self._part.on_grid(weights, shape), 1.5)
+        density = scipy.ndimage.gaussian_filter(self._part.on_grid(weights, shape), _DENSITY_WIDTH)
         smoothing = prior.edges.mean() * laplacian_spectrum(shape) + prior.pixels.mean()
         return partial(filtered, transfer=1 / (uncentred(density) + smoothing))
 

@@ -16,8 +16,8 @@ from napari_kspace.methods.rigid.reconstruction import in_words
 from napari_kspace.methods.rigid.translation import is_confirmed
 from napari_kspace.physics.fourier import frequencies
 
-_COILS = 2
-_SIDE = 160
+# Virtual coils and central samples. More show fainter motion, and slow every diagnosis.
+_COILS, _SIDE = 2, 160
 # Free phases also take a little off the ghosts of other causes.
 _BEYOND_GHOSTS = 0.1
 

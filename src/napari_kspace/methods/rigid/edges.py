@@ -13,6 +13,7 @@ from napari_kspace.physics.fourier import root_sum_of_squares, to_image
 from napari_kspace.physics.motion import line_times
 
 _ABOVE_NOISE = 3.5  # times its median. Less takes noise for an edge, and more loses faint lines.
+_LEAST_PEAK = 1.5  # times that floor. A fainter profile would cross it well inside the object.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +35,7 @@ def edges(plane: Plane, options: EdgesOptions, tick: Tick) -> CorrectedPlane:
     # The darkest column holds only noise.
     floor = _ABOVE_NOISE * np.median(profiles, axis=0).min()
     above = profiles > np.maximum(options.threshold * peaks, floor)
-    clear = (peaks[:, 0] > 1.5 * floor) & ~above[:, 0] & ~above[:, -1]
+    clear = (peaks[:, 0] > _LEAST_PEAK * floor) & ~above[:, 0] & ~above[:, -1]
     if not clear.any():
         raise KspaceError(
             "edges needs empty space on both sides of the object along the readout, and found "

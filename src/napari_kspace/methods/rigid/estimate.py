@@ -24,8 +24,8 @@ PARAMETER_PENALTY = 5.0
 """A parameter fitted to noise removes about 1 / pixels of blur. It must remove this multiple."""
 
 # Any model reshapes a still object a little, however low the noise, and free phases the most.
-_THRESHOLD = 0.003
-_FREE_THRESHOLD = 0.03
+_THRESHOLD, _FREE_THRESHOLD = 0.003, 0.03
+_NEARLY_ALL = 0.9  # of the free fit's gain: a model that reaches it spares the time of the others
 _LEFT_OVER = 0.01  # blur that a free fit removes beyond a model, which drift may explain
 _CHANCE_SHARE = 0.6  # of the penalty for each line: what a free fit may gain by chance
 _FINAL_STEPS = 60  # of L-BFGS on the free correction, which has two unknowns for each line
@@ -33,6 +33,9 @@ _FINAL_STEPS = 60  # of L-BFGS on the free correction, which has two unknowns fo
 _MODELS = (("periodic", fit_periodic, 0.6), ("jerks", fit_jerks, 0.75), ("drift", fit_drift, 0.85))
 _STRONG_PHASE = 0.18  # of blur. A weaker smooth phase is ignored, since modelling it takes longer.
 _TINY = 0.5  # pixels: motion below this needs more evidence
+# Lines from the centre. One error of phase takes about five times the shift on the inner ones, and
+# real shifts are alike on both, so the limit of the ratio lies between.
+_INNER, _OUTER, _SHIFT_RATIO = (1, 4), (8, 16), 2.5
 
 
 class Motion(NamedTuple):
@@ -62,7 +65,7 @@ def estimate(lines: Lines, model: str | None, tick: Tick) -> Motion:
     free = lines.registered(grown)
     free_gain, found = gain_of(grown), list[Motion]()
     for name, fit_model, done in _MODELS:
-        explained = any(m.evidence > max(0.9 * free_gain, _FREE_THRESHOLD) for m in found)
+        explained = any(m.evidence > max(_NEARLY_ALL * free_gain, _FREE_THRESHOLD) for m in found)
         if model in (None, name) and not explained:
             shifts, parameters = fit_model(lines, free, penalty, tick)
             gain = gain_of(lines.undoing(shifts))
@@ -142,8 +145,10 @@ def are_phase_errors(lines: Lines, motion: Motion) -> bool:
     """
     distance = np.abs(lines.offsets)
     inner, outer = (
-        motion.shifts[0, (distance >= a) & (distance <= b)] for a, b in ((1, 4), (8, 16))
+        motion.shifts[0, (distance >= a) & (distance <= b)] for a, b in (_INNER, _OUTER)
     )
     return (
-        motion.model == "free" and inner.size * outer.size > 0 and inner.std() > 2.5 * outer.std()
+        motion.model == "free"
+        and inner.size * outer.size > 0
+        and inner.std() > _SHIFT_RATIO * outer.std()
     )

@@ -24,6 +24,7 @@ from napari_kspace.physics.motion import phasors
 _LARGEST = 0.5  # a larger value is probably a size, and not a change of size
 # Of the mean row's energy. More amplifies less noise where lines crowd, and fills gaps less well.
 _RIDGE = 3e-3
+_PROFILE_WIDTH = 1 / 64  # of the rows: smooths their energy, which still holds the artifact
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +85,7 @@ def _across_lines(lines: ComplexArray, places: Array, row_energy: Array) -> Comp
     rows = len(row_energy)
     inside = np.abs(places) <= rows / 2
     waves = _waves(places[inside], rows).astype(complex)
-    smooth = scipy.ndimage.gaussian_filter1d(row_energy, rows / 64, mode="wrap")
+    smooth = scipy.ndimage.gaussian_filter1d(row_energy, rows * _PROFILE_WIDTH, mode="wrap")
     spread = waves.conj().T * (smooth / smooth.mean())[:, np.newaxis]
     inverse = spread @ np.linalg.inv(waves @ spread + _RIDGE * np.eye(len(waves)))
     return to_kspace(inverse.astype(np.complex64) @ lines[:, inside], (-2,))

@@ -15,6 +15,8 @@ _MOVES = np.arange(-48, 49) / 4  # pixels, along each axis: the changes of a pos
 _SPLITS = np.linspace(0.04, 0.96, 16)  # where a new jerk is tried, in shares of the lines' weight
 _ROUNDS = 2  # each can add one jerk that the free correction did not show
 _CANDIDATES = 4  # peaks of the correlation whose blur is computed. A regular object has false ones.
+_PEAK_WIDTH = 5  # steps of `_MOVES`: peaks within half a pixel of each other are one pose
+_SPLITS_TRIED, _POSES_TRIED = 4, 2  # the likeliest ones, each pair of which costs one image
 
 
 def fit_jerks(lines: Lines, free: Array, penalty: float, tick: Tick) -> tuple[Array, int]:
@@ -96,7 +98,7 @@ def _candidates(lines: Lines, shifts: Array, members: Array) -> tuple[float, lis
         for slope in (lines.phase_slope[members], lines.slope)
     )
     match = (down @ product @ across.T).real
-    peaks = np.argwhere(match == scipy.ndimage.maximum_filter(match, 5))
+    peaks = np.argwhere(match == scipy.ndimage.maximum_filter(match, _PEAK_WIDTH))
     poses = shifts[:, members[0]] + _MOVES[peaks[np.argsort(-match[tuple(peaks.T)])[:_CANDIDATES]]]
     fall = float(match.max() - product.real.sum())
     return fall, [_with_pose(shifts, members, pose) for pose in poses]
@@ -136,7 +138,8 @@ def _split(lines: Lines, shifts: Array, order: Array, penalty: float, tick: Tick
             _candidates(lines, shifts, pose[(lines.times[pose] - lines.times[line]) * outward >= 0])
         )
     found.sort(key=lambda entry: -entry[0])
-    value, trial = _sharpest(lines, [trial for _, best in found[:4] for trial in best[:2]], tick)
+    trials = [trial for _, best in found[:_SPLITS_TRIED] for trial in best[:_POSES_TRIED]]
+    value, trial = _sharpest(lines, trials, tick)
     return trial if value < _sharpest(lines, [shifts], tick)[0] - penalty else None
 
 

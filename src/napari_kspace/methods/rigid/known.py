@@ -25,8 +25,9 @@ from napari_kspace.physics.solvers import conjugate_gradients, reweighted_least_
 
 _ROUNDS = 3  # of reweighting, which share the iterations
 # The prior's greatest weight, against 1 for a sample, and the squared difference that halves it.
-_SMOOTHING = 0.05
-_EDGE = 1e-3
+# More of either fills the wedges between turned lines more smoothly, and blurs faint edges.
+_SMOOTHING, _EDGE = 0.05, 1e-3
+_FINAL_STEPS = 4  # without the prior. More would amplify noise into the wedges.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +92,7 @@ def _regrid(
     )
     # Steps without the prior give the measured samples back their noise and fine detail.
     images = conjugate_gradients(
-        transform.normal, transform.adjoint(samples), steps=4, start=images
+        transform.normal, transform.adjoint(samples), steps=_FINAL_STEPS, start=images
     )
     return to_kspace(images) * plane.mask
 

@@ -23,8 +23,8 @@ from napari_kspace.physics.fourier import resize_centred
 from napari_kspace.physics.motion import line_times
 
 # More coils and lines show fainter motion, at a cost in proportion.
-_COILS = 3
-_SEARCH_LINES, _MOST_LINES = 176, 256
+_COILS, _SEARCH_LINES, _MOST_LINES = 3, 176, 256
+_LAST_NOD = 0.9  # of the way to the last line. A later nod leaves too few lines to show its pose.
 # Blur that a nod and a drift must remove. On a still scan each reshapes the object a little.
 _NOD_THRESHOLD, _DRIFT_THRESHOLD = 0.004, 0.02
 _MOST_DEGREES = 15.0  # noise alone can look sharper under a larger rotation
@@ -82,7 +82,7 @@ class LinearOrder:
         nearest = distances.argmin(axis=1)
         for last, end in ((min(0, *course.nods), own.min()), (max(0, *course.nods), own.max())):
             poses = course.poses[nearest]
-            if found := outer_nod(lines, poses, own[nearest], last, 0.9 * end, self.tick):
+            if found := outer_nod(lines, poses, own[nearest], last, _LAST_NOD * end, self.tick):
                 time, move = found
                 step = nod_basis(own, [time])
                 course = replace(

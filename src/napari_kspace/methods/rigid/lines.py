@@ -14,6 +14,8 @@ from napari_kspace.physics.motion import line_times, phasors
 from napari_kspace.physics.noise import signal_share
 
 _LEAST_WEIGHT = 0.3  # of the Wiener filter. Less removes more noise, and hides the outer lines.
+_LEAST_RELIABILITY = 0.0025  # keeps every fit determined where the lines hold only noise
+_READ_REACH = 16  # pixels around the centre line's read shift in which the image is registered
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Lines:
             (2 * np.pi * np.fft.ifftshift(frequencies(width)) / columns).astype(np.float32),
             2 * np.pi * offsets[kept] / rows,
             weights,
-            np.maximum(signal[:, width // 4 : -(width // 4)].mean(axis=1) ** 2, 0.0025),
+            np.maximum(signal[:, width // 4 : -(width // 4)].mean(axis=1) ** 2, _LEAST_RELIABILITY),
             region,
         )
 
@@ -114,7 +116,9 @@ class Lines:
         # Whitened a little, since the coarsest structure alone gives a flat peak.
         overlap = np.sqrt(self.energy) * self._phasors(correction)
         rows = 2 * np.pi / np.diff(self.phase_slope).min()
-        down, across = np.arange(-rows / 2, rows / 2, 0.5), np.arange(-16, 16.5, 0.5)
+        # A search in half pixels, and then in fiftieths around the best.
+        down = np.arange(-rows / 2, rows / 2, 0.5)
+        across = np.arange(-_READ_REACH, _READ_REACH + 0.5, 0.5)
         across -= correction[1, self.centre]
         for _ in range(2):
             match = np.abs(

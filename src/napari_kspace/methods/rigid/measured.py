@@ -20,6 +20,7 @@ from napari_kspace.physics.noise import estimated_covariance
 _FEWEST_SAMPLES = 24  # along each axis, which is what the coil maps are taken from
 _MARGIN = 8  # samples around the measured ones, into which lines may turn
 _LEAST_NOISE = 1e-6  # of the bright parts, squared: weights stay finite without noise
+_ROUNDING = 1e-3  # of the bright parts: an imaginary part below this is no phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,7 @@ def obstacle(plane: Plane) -> str | None:
     if not pattern.phase.first < 0 < pattern.phase.last:
         return "Autofocus needs lines on both sides of the centre of k-space."
     image = to_image(plane.kspace)
-    if not plane.has_phase and np.abs(image.imag).max() < 1e-3:
+    if not plane.has_phase and np.abs(image.imag).max() < _ROUNDING:
         return "Autofocus needs complex data: a magnitude image has lost each line's phase."
     return None
 

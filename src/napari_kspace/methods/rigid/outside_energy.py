@@ -21,7 +21,9 @@ from napari_kspace.physics.regrid import OffGridTransform
 from napari_kspace.physics.solvers import conjugate_gradients
 
 _COILS = 3  # virtual ones. More take longer, and hold little more signal.
-_ROTATION_ROUNDS = 10
+_ROTATION_ROUNDS = 10  # times the largest step, this limits the angle that can be found
+# Of conjugate gradients in each round. The image goes on from the last round, and so needs fewer.
+_IMAGE_STEPS, _ANGLE_STEPS = 4, 10
 _LARGEST_STEP = 1.0  # degrees in one round, since the linearisation holds only for small turns
 # Of each line's own curvature. More steadies the angles of faint lines, and slows the others.
 _DAMPING = 0.02
@@ -52,7 +54,7 @@ def best_angles(
         inside = conjugate_gradients(
             partial(_confined, transform, support),
             support * transform.adjoint(samples[:, usable]),
-            steps=4,
+            steps=_IMAGE_STEPS,
             start=support * images,
         )
         residual, slopes = np.zeros_like(samples), np.zeros_like(samples)
@@ -89,5 +91,8 @@ def _step(slopes: ComplexArray, residual: ComplexArray, support: BoolArray, grou
         return np.asarray(by_group(outside) + _DAMPING * curvature * step)
 
     return conjugate_gradients(
-        normal, by_group(residual), steps=10, precondition=lambda values: values / curvature
+        normal,
+        by_group(residual),
+        steps=_ANGLE_STEPS,
+        precondition=lambda values: values / curvature,
     )

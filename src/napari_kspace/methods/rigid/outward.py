@@ -21,10 +21,14 @@ from napari_kspace.physics.arrays import Array, BoolArray
 # starts more new lines far from their pose.
 _FIRST_REACH, _GROWTH = 12.0, 1.4
 _LOOK_AHEAD = 24  # lines beyond a nod that decide its pose. More could hold the next nod.
-_STEPS = 8  # of L-BFGS at each reach
+_STEPS, _TRIAL_STEPS = 8, 4  # of L-BFGS: at each reach, and to rank a nod's possible moves
 _LEAST_NOD, _LEAST_NOD_GAIN = 0.25, 0.001  # pixels or degrees, and blur: a smaller nod is dropped
 _KNOTS = 14  # more follow a quicker drift, and reshape a still object more
 _DRIFT_RIDGE = 3e-4  # blur for each squared pixel or degree: keeps the drift level in noise
+_KNOT_WIDTH = 0.6  # of their spacing. Narrower steps add up to stairs, and wider ones are alike.
+_OUTER_TIMES = 24  # on the way to the end of k-space, at which a nod is tried. Each costs an image.
+# Those at each end that are passed over: near the last nod, and where few lines would move.
+_FIRST_TIME, _LAST_TIME = 2, -6
 
 
 def nod_basis(times: Array, nods: Sequence[float]) -> Array:
@@ -37,7 +41,9 @@ def drift_basis(times: Array) -> Array:
     """Return (line, knot): smooth steps that are 0 at the centre."""
     spacing = (np.ptp(times) + 1) / _KNOTS
     places = spacing * np.arange(np.ceil(times.min() / spacing), times.max() / spacing)
-    steps = scipy.special.ndtr(np.subtract.outer(np.append(times, 0), places) / (0.6 * spacing))
+    steps = scipy.special.ndtr(
+        np.subtract.outer(np.append(times, 0), places) / (_KNOT_WIDTH * spacing)
+    )
     return np.asarray(steps[:-1] - steps[-1])
 
 
@@ -104,7 +110,7 @@ def outer_nod(
     def step(moment: float) -> Array:
         return nod_basis(times, [moment])[:, 0]
 
-    middle, moments = (start + end) / 2, np.linspace(start, end, 24)[1:-1]
+    middle, moments = (start + end) / 2, np.linspace(start, end, _OUTER_TIMES)[1:-1]
     kept = np.abs(times - middle) > _LOOK_AHEAD / 4
     if not (moved := step(middle)[kept] > 0.5).any():
         return None
@@ -113,7 +119,7 @@ def outer_nod(
     blurs = np.array(
         [[lines.blur_of(poses + np.outer(step(t), m)) for t in moments] for m in moves]
     )
-    moment = float(moments[blurs[:, 2:-6].sum(axis=0).argmin() + 2])
+    moment = float(moments[blurs[:, _FIRST_TIME:_LAST_TIME].sum(axis=0).argmin() + _FIRST_TIME])
     move = _refined(lines, poses, step(moment), moves, _STEPS, tick)
     gain = lines.blur_of(poses) - lines.blur_of(poses + np.outer(step(moment), move))
     return (moment, move) if gain > _LEAST_NOD_GAIN else None
@@ -130,7 +136,7 @@ def _searched(lines: TurningLines, poses: Array, nod: Array, tick: Tick) -> Arra
     apart = ~scipy.ndimage.binary_dilation((nod > 0) & (nod < 1), iterations=2)
     if (nod[apart] > 0.5).any():
         moves += sharpest(lines.part(apart).likely_moves(poses[apart], nod[apart] > 0.5))
-    return _refined(lines, poses, nod, moves, 4, tick)
+    return _refined(lines, poses, nod, moves, _TRIAL_STEPS, tick)
 
 
 def _refined(

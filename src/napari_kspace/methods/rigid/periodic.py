@@ -11,6 +11,12 @@ from napari_kspace.methods.rigid.sharpness import blur_of
 from napari_kspace.physics.arrays import Array
 
 _HARMONICS = (1, 4)  # each is tried. More follow a sharper waveform, and cost more penalty.
+# Cycles in the scan. A slower wave is a drift, and in such steps a wave's phase slips by 0.3
+# radians at most, at the ends.
+_FEWEST_CYCLES, _CYCLE_STEP = 1.5, 0.2
+_AMPLITUDE = 300  # pixels: a weak prior, for the amplitudes that the lines leave open
+_OUTLIER = 0.3  # radians or pixels beyond which a line counts less. More lets misplaced lines in.
+_REFINEMENTS = 15  # evaluations. The fit by sharpness goes on from there.
 
 
 def fit_periodic(lines: Lines, free: Array, penalty: float, tick: Tick) -> tuple[Array, int]:
@@ -44,7 +50,7 @@ def _waves(cycles: Array | float, time: Array, harmonics: int) -> Array:
 
 def _strongest_wave(lines: Lines, free: Array, time: Array) -> tuple[float, Array]:
     """Fit every frequency, and keep the one that agrees best with the free correction."""
-    cycles = np.arange(1.5, time.size / 2, 0.2)
+    cycles = np.arange(_FEWEST_CYCLES, time.size / 2, _CYCLE_STEP)
     waves = _waves(cycles, time, 1)
     weights = regress(lines, free, waves)
     phases, across = (free - lines.undoing(weights @ waves)).swapaxes(0, 1)
@@ -64,8 +70,12 @@ def _refine(
     def misfit(point: Array) -> Array:
         shifts = point[1:].reshape(2, -1) @ _waves(point[0], time, weights.shape[1] // 2)
         phases, across = free - lines.undoing(shifts)
-        return np.concatenate([wrapped(np.diff(phases)) * root[1:], across * root, point[1:] / 300])
+        return np.concatenate(
+            [wrapped(np.diff(phases)) * root[1:], across * root, point[1:] / _AMPLITUDE]
+        )
 
     start = np.r_[cycles, weights.ravel()]
-    found = scipy.optimize.least_squares(misfit, start, loss="cauchy", f_scale=0.3, max_nfev=15).x
+    found = scipy.optimize.least_squares(
+        misfit, start, loss="cauchy", f_scale=_OUTLIER, max_nfev=_REFINEMENTS
+    ).x
     return float(found[0]), found[1:].reshape(2, -1)

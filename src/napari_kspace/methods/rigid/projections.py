@@ -15,6 +15,7 @@ from napari_kspace.physics.fourier import frequencies, root_sum_of_squares, to_i
 from napari_kspace.physics.masks import inflate, object_mask
 
 _OUTLINE_EVERY = 5  # rounds. The outline changes slowly, and costs time.
+_LEVEL = 0.25  # of the bright parts. Less keeps dark tissue, and takes in the blur beside it.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,7 @@ def tight_outline(image: Array) -> BoolArray:
     if not body.any():
         return body
     # Clipped, so that bright fat does not set the level.
-    return inflate(object_mask(np.minimum(image, np.percentile(image[body], 95)), 0.25), 1.0)
+    return inflate(object_mask(np.minimum(image, np.percentile(image[body], 95)), _LEVEL), 1.0)
 
 
 def _support(given: BoolArray | None, images: ComplexArray) -> BoolArray:

@@ -5,17 +5,22 @@ import numpy as np
 from napari_kspace.methods.rigid.lines import Lines
 from napari_kspace.physics.arrays import Array
 
+# Shares of the lines that are fitted in turn. Faster growth extrapolates further, and wraps sooner.
+_REACHES = (0.12, 0.2, 0.3, 0.45, 0.7)
+_LEAST_REACH = 4  # lines: fewer would hardly determine a wave's three weights
+
 
 def regress(lines: Lines, free: Array, basis: Array, ridge: float = 1e-6) -> Array:
     """Return the (..., 2, function) weights of a (..., function, line) basis, for both axes.
 
     The fit is to the steps of phase between lines, in which errors do not add up. It widens from
-    the centre, so that they unwrap.
+    the centre, so that they unwrap. Cauchy weights halve the say of a line that is off by one
+    radian, or by two pixels.
     """
     steps, distance = np.diff(basis * lines.phase_slope), np.abs(lines.offsets[1:])
     down, across = np.zeros((2, *basis.shape[:-2], 1, basis.shape[-2]))
-    for share in (0.12, 0.2, 0.3, 0.45, 0.7):
-        inner = distance <= max(share * distance.max(), 4)
+    for share in _REACHES:
+        inner = distance <= max(share * distance.max(), _LEAST_REACH)
         design = np.ascontiguousarray(steps[..., inner])
         for _ in range(2):
             rest = wrapped(np.diff(free[0])[inner] - down @ design)

@@ -24,8 +24,11 @@ _JUMP, _JUMP_PENALTY = 3.0, 7.0
 # it is quadratic. More steadies faint lines, and shrinks real jerks.
 _ROUGHNESS, _SMALL_SHIFT = 1e-4, 0.1
 # Penalises the second difference of the central lines' phases. Real shifts hardly change those,
-# and blur hardly sees them if the object fills the image.
-_ANCHOR = 0.01
+# and blur hardly sees them if the object fills the image. Its weight halves at this many lines out.
+_ANCHOR, _ANCHOR_REACH = 0.01, 3
+# A new line's read shift is tried in steps of 1/4 pixel, over 1/16 of the field of view each way.
+# A wider search finds larger jerks, and more chance matches.
+_REFINEMENT, _SEARCH_DIVISOR = 4, 16
 # Where a free correction removes this much blur, a model that removes under this share of it is
 # the wrong one, and is not refined.
 _STRONG_BLUR, _LEAST_SHARE = 0.5, 0.2
@@ -63,7 +66,7 @@ def descend(lines: Lines, start: Array, steps: int, tick: Tick, shifts: bool = T
     scale = 1 / np.sqrt(curvature(lines))
     order = np.argsort(lines.times)
     weight = _ROUGHNESS * 256 / order.size
-    anchor = _ANCHOR / (1 + (lines.offsets[1:-1] / 3) ** 4)
+    anchor = _ANCHOR / (1 + (lines.offsets[1:-1] / _ANCHOR_REACH) ** 4)
     scale[0] = 1 / np.sqrt(scale[0] ** -2 + 2 * np.pad(anchor, 1))
     scale[1] = shifts / np.sqrt(scale[1] ** -2 + weight / _SMALL_SHIFT)
 
@@ -134,10 +137,11 @@ def _place(lines: Lines, correction: Array, reach: int, shifts: bool) -> None:
         inner.corrected(correction[:, placed]), inner, lines.offsets[new]
     )
     columns = lines.slope.size
-    trials = 4 * columns
+    trials = _REFINEMENT * columns
     spacing = 2 * np.pi / trials / lines.slope[1]
     bins = np.round(np.fft.fftfreq(columns) * columns).astype(int)
-    moves = np.r_[0 : trials // 16, -(trials // 16) : 0] if shifts else np.zeros(1, int)
+    farthest = trials // _SEARCH_DIVISOR
+    moves = np.r_[0:farthest, -farthest:0] if shifts else np.zeros(1, int)
     jump_penalties = _JUMP_PENALTY * np.minimum((moves * spacing / _JUMP) ** 2, 1)
     for line, by_line in zip(new, by_lines.swapaxes(0, 1), strict=True):
         neighbour = np.argmin(np.abs(inner.times - lines.times[line]))

@@ -23,9 +23,10 @@ _LEAST_MOTION = 0.25  # pixels or degrees. Less is left alone, since regridding 
 # The poses must remove these shares of the misfit beyond the noise, and of the whole misfit.
 # Less would find more motion, and take more of other faults for it.
 _LEAST_EXPLAINED, _LEAST_MISFIT_DROP = 0.6, 0.1
-_NEAR_NOISE = 1.5 * NOISE_MISFIT
+_NEAR_NOISE = 1.5 * NOISE_MISFIT  # allows for errors of the coil maps, and of the noise level
 _DOUBLING_RATIO = 0.8  # of the misfit: twice as many poses always lower it a little
 _QUICK_LINES, _QUICK_DETAIL = 96, 32  # enough lines for a period of 24, at little cost
+_FEWEST_IN_SHOT = 4  # lines, below which a pose fits their noise
 
 
 class ShotFit(NamedTuple):
@@ -87,7 +88,7 @@ class Shots:
             return None
         found = self.interleaved(period)
         # Two shots that moved alike make the misfit repeat sooner than the shots do.
-        if may_double and found.misfit > _NEAR_NOISE and 8 * period <= lines.size:
+        if may_double and found.misfit > _NEAR_NOISE and 2 * _FEWEST_IN_SHOT * period <= lines.size:
             doubled = self.interleaved(2 * period)
             return doubled if doubled.misfit < _DOUBLING_RATIO * found.misfit else found
         return found

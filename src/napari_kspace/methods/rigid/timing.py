@@ -13,6 +13,9 @@ from napari_kspace.physics.motion import line_times
 from napari_kspace.physics.noise import signal_share
 
 _MOST_SHOTS = 32  # more would leave each too few central lines to fit
+_FEWEST_REPEATS = 4  # of a period. With fewer, any pattern seems to repeat.
+# Of neighbouring lines, that lie in different shots. Shots that are blocks of lines are nods.
+_LEAST_INTERLEAVED = 0.25
 # Standard deviations: to try a period, which costs only time if it is false, and to trust one.
 _LEAST_PERIODICITY, _CLEAR_PERIODICITY = 4.0, 7.0
 _MOST_UNREPEATED = 0.2  # the share of the shifts' variance that a period may leave
@@ -22,6 +25,14 @@ _MOST_NODS, _NOD_SPACING = 6, 4  # each nod costs a search. Nearer lines belong 
 _FIRST_NOD, _FURTHER_NOD = (4.0, 1.2), (2.5, 1.08)
 _SCATTERED = 4  # lines of time between neighbours in k-space, beyond which the order is not linear
 _SHADING = 12  # the radius in samples that holds the image's shading, and not its edges
+# Lines over which the misfit is smoothed, and its trend taken: less and far more than a nod lasts.
+_NOD_SMOOTHING, _TREND_LINES = 0.8, 21
+_MAP_ERROR_LINES = (12, 20)  # from the centre: the allowance for the maps fades out between these
+_PEAK_SHARE = 0.4  # of a peak, above which lines count toward its time. Less takes in its skirts.
+# Samples and pixels over which power is averaged. More steady it, and follow the object less.
+_ENVELOPE_WIDTH, _EDGE_WIDTH = 4, 2.5
+_EDGE_FLOOR = 0.05  # of the mean power: limits the weight of an empty background
+_USUAL_LINES = 31  # for the running median. More ignore a longer nod, and follow the trend less.
 
 
 def recorded_shots(plane: Plane, measured: Measured) -> Array | None:
@@ -33,7 +44,7 @@ def recorded_shots(plane: Plane, measured: Measured) -> Array | None:
     if plane.shots is not None and (shots := plane.shots[measured.rows]).min() >= 0:
         numbers = np.unique(shots, return_inverse=True)[1]
         if 2 * (numbers.max() + 1) <= numbers.size:
-            return numbers if np.mean(np.diff(numbers) != 0) > 0.25 else None
+            return numbers if np.mean(np.diff(numbers) != 0) > _LEAST_INTERLEAVED else None
         times = numbers
     if np.median(np.abs(np.diff(times))) > _SCATTERED:
         return np.asarray(np.argsort(np.argsort(times)) * (_MOST_SHOTS // 2) // times.size)
@@ -44,7 +55,7 @@ def interleave(lines: Array, misfits: Array, least: float = _LEAST_PERIODICITY) 
     """Return the period with which the lines' misfit repeats, if it clearly does."""
     logs = np.log(misfits + 1e-6)
     scores, step = {}, int(np.median(np.diff(lines)))
-    for period in range(2, min(_MOST_SHOTS * step, lines.size // 4) + 1):
+    for period in range(2, min(_MOST_SHOTS * step, lines.size // _FEWEST_REPEATS) + 1):
         detail = logs - scipy.ndimage.gaussian_filter1d(
             logs, period / step / 2 + 0.5, mode="mirror"
         )
@@ -60,7 +71,7 @@ def interleave(lines: Array, misfits: Array, least: float = _LEAST_PERIODICITY) 
 
 def repetition(lines: Array, shifts: Array) -> int | None:
     """Return the fewest lines after which these (line, axis) shifts repeat, if they do."""
-    for period in range(2, min(_MOST_SHOTS, lines.size // 4) + 1):
+    for period in range(2, min(_MOST_SHOTS, lines.size // _FEWEST_REPEATS) + 1):
         shots = np.equal.outer(lines % period, np.unique(lines % period))
         means = shots @ (shots.T @ shifts / shots.sum(axis=0)[:, np.newaxis])
         if np.square(shifts - means).mean() < _MOST_UNREPEATED * shifts.var(axis=0).mean():
@@ -76,10 +87,12 @@ def nods(
     Near the centre, `central` of its logarithm is not counted.
     """
     order = np.argsort(times)
-    logs = scipy.ndimage.gaussian_filter1d(np.log(misfits[order] + 1e-6), 0.8)
-    excess = logs - scipy.ndimage.median_filter(logs, 21, mode="mirror")
+    logs = scipy.ndimage.gaussian_filter1d(np.log(misfits[order] + 1e-6), _NOD_SMOOTHING)
+    excess = logs - scipy.ndimage.median_filter(logs, _TREND_LINES, mode="mirror")
     # At the centre, where the signal is strongest, errors of the coil maps show too.
-    excess -= np.clip(excess, 0, central * np.clip(2.5 - np.abs(times[order]) / 8, 0, 1))
+    excess -= np.clip(
+        excess, 0, central * np.interp(np.abs(times[order]), _MAP_ERROR_LINES, (1, 0))
+    )
     deviation = 1.48 * np.median(np.abs(excess))  # from the median absolute deviation
     clear, least = (
         max(count * deviation, np.log(ratio)) for count, ratio in (_FIRST_NOD, _FURTHER_NOD)
@@ -93,7 +106,7 @@ def nods(
     found = []
     for peak in highest_peaks(excess, least, _NOD_SPACING, _MOST_NODS):
         near = slice(max(peak - 2, 0), peak + 3)
-        weights = np.maximum(excess[near] - 0.4 * excess[peak], 0)
+        weights = np.maximum(excess[near] - _PEAK_SHARE * excess[peak], 0)
         found.append(float(np.average(times[order][near], weights=weights)))
     return sorted(found)
 
@@ -115,13 +128,13 @@ def edge_misfits(kspace: ComplexArray) -> Array:
     """
     share = signal_share(kspace)
     radius = np.hypot(*np.ix_(*map(frequencies, share.shape)))
-    gain = np.sqrt(share / (scipy.ndimage.gaussian_filter(power(kspace), 4) + 1e-30))
+    gain = np.sqrt(share / (scipy.ndimage.gaussian_filter(power(kspace), _ENVELOPE_WIDTH) + 1e-30))
     flat = kspace * gain * np.minimum(radius / _SHADING, 1) ** 2
     edges = to_image(flat)
-    variance = scipy.ndimage.gaussian_filter(power(edges), 2.5, mode="wrap")
-    errors = to_kspace(edges / (variance + 0.05 * variance.mean() + 1e-30))
+    variance = scipy.ndimage.gaussian_filter(power(edges), _EDGE_WIDTH, mode="wrap")
+    errors = to_kspace(edges / (variance + _EDGE_FLOOR * variance.mean() + 1e-30))
     ratios = (power(errors) * share).sum(axis=1) / ((power(flat) * share).sum(axis=1) + 1e-30)
-    relative = ratios / (scipy.ndimage.median_filter(ratios, 31, mode="mirror") + 1e-30)
+    relative = ratios / (scipy.ndimage.median_filter(ratios, _USUAL_LINES, mode="mirror") + 1e-30)
     # A line with little signal scatters more, and so do the central ones.
     signal = np.square(share).sum(axis=1) * np.minimum(radius.min(axis=1) / _SHADING, 1) ** 8
     return np.asarray(np.maximum(relative, 1e-3) ** np.sqrt(signal / (signal.max() + 1e-30)))

@@ -25,6 +25,10 @@ _MARGIN = 8  # spare rows on each side, into which lines may turn
 _MOVES = np.arange(-32, 33) / 4  # pixels
 _TURNS = np.arange(-6.0, 6.5)  # degrees
 _CANDIDATES = 6  # local minima on that grid whose blur is computed
+_MINIMUM_WIDTH = (3, 5, 5)  # steps: minima within a degree and half a pixel are one move
+# The round window falls over this share of the radius, up to this one. A wider fall rings less,
+# and hides more of the outer lines.
+_FALL, _RIM = 0.2, 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ class TurningLines:
             lines.offsets[:, np.newaxis] / (np.abs(lines.offsets).max() + 1),
             np.fft.fftfreq(grid.samples, 0.5),
         )
-        window = np.sin(np.pi / 2 * np.clip((1.05 - radius) / 0.2, 0, 1), dtype=np.float32)
+        window = np.sin(np.pi / 2 * np.clip((_RIM - radius) / _FALL, 0, 1), dtype=np.float32)
         return cls(replace(lines, samples=lines.samples * window), grid)
 
     def part(self, kept: BoolArray) -> "TurningLines":
@@ -107,7 +111,7 @@ class TurningLines:
             cost = down[:, self.grid.lines] @ spectrum + down @ (edges * fft(energy).conj())
             costs.append((cost @ across.T).real)
         table = np.array(costs)
-        lowest = np.argwhere(table == scipy.ndimage.minimum_filter(table, (3, 5, 5)))
+        lowest = np.argwhere(table == scipy.ndimage.minimum_filter(table, _MINIMUM_WIDTH))
         best = lowest[np.argsort(table[tuple(lowest.T)])[:_CANDIDATES]]
         return [np.array([_MOVES[y], _MOVES[x], _TURNS[turn]]) for turn, y, x in best]
 

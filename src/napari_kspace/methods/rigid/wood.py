@@ -33,6 +33,13 @@ _SHORTEST, _MOST_BREAKS = 4, 8  # lines in a segment, and breaks. Each segment c
 _ANGLE_STEP = 1.0  # degrees between the starts of that search
 _FARTHEST = 1 / 8  # of the field of view: the largest shift that it tries
 _FLAT = 0.02  # the gradient below which blur is quadratic, where the image is near 1
+_FEWEST_LINES = 4 * _ORDER  # the test is blind at both ends, and on both sides of the echo
+_LONGEST_STEP = 1.5  # the mean step between lines, in an order that still counts as linear
+_LEAST_ENERGY = 0.3  # of the mean column's. Fainter ones would add mostly noise to the test.
+_ERROR_FLOOR = 0.1  # of a column's median: keeps a lucky prediction from ruling the logarithm
+# Nelder-Mead's first and last steps, in pixels or degrees, and its most images. It starts within
+# half a step of the grid from the pose.
+_FIRST_STEP, _LAST_STEP, _MOST_TRIALS = 0.4, 0.02, 120
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,12 +63,13 @@ def wood(plane: Plane, options: WoodOptions, tick: Tick) -> CorrectedPlane:
     lines = np.flatnonzero(plane.mask.any(axis=1))
     if SamplingPattern.of(plane.mask).is_undersampled:
         raise KspaceError("wood needs a scan that is not undersampled. Unfold it first.")
-    if (order := plane.acquisition_order) is not None and np.abs(np.diff(order)).mean() > 1.5:
+    order = plane.acquisition_order
+    if order is not None and np.abs(np.diff(order)).mean() > _LONGEST_STEP:
         raise KspaceError(
             "wood needs lines that were taken in order, and these were not. Use autofocus."
         )
-    if len(lines) < 4 * _ORDER:
-        raise KspaceError(f"wood needs at least {4 * _ORDER} lines. Use autofocus.")
+    if len(lines) < _FEWEST_LINES:
+        raise KspaceError(f"wood needs at least {_FEWEST_LINES} lines. Use autofocus.")
     samples = compressed(plane.kspace, _COILS)
     if options.breaks is None:
         statistics = _t_statistics(samples[:, lines], lines - len(plane.mask) // 2)
@@ -94,7 +102,7 @@ def _t_statistics(lines: ComplexArray, offsets: Array) -> Array:
     level = scipy.ndimage.gaussian_filter1d(power(hybrid).sum(axis=1), _ORDER) + 1e-30
     hybrid = hybrid / np.sqrt(level)[:, np.newaxis]
     energy = power(hybrid).mean(axis=0)
-    hybrid = hybrid[..., energy >= 0.3 * energy.mean()]
+    hybrid = hybrid[..., energy >= _LEAST_ENERGY * energy.mean()]
     rises = np.zeros((2, *hybrid.shape[1:]))
     rises[0, _ORDER + 1 :] = np.diff(_log_errors(hybrid), axis=0)
     rises[1, 1:-_ORDER] = np.diff(_log_errors(hybrid[:, ::-1]), axis=0)[::-1]
@@ -112,7 +120,7 @@ def _log_errors(hybrid: Array) -> Array:
     adjoint = past.conj().swapaxes(1, 2)
     errors = now - past @ (np.linalg.pinv(adjoint @ past, hermitian=True) @ (adjoint @ now))
     energy = np.square(np.abs(errors)).reshape(windows.shape[:-1]).sum(axis=1).T
-    return np.asarray(np.log(energy + 0.1 * np.median(energy, axis=0) + 1e-30))
+    return np.asarray(np.log(energy + _ERROR_FLOOR * np.median(energy, axis=0) + 1e-30))
 
 
 def _poses(
@@ -168,8 +176,13 @@ class _Search:
         angles = np.linspace(-largest, largest, 2 * round(largest / _ANGLE_STEP) + 1)
         starts = [np.zeros(3), *(self._best_shift(angle) for angle in angles)]
         start, free = min(starts, key=self.blur), 3 if largest else 2
-        steps = np.vstack([np.zeros(free), 0.4 * np.eye(free)])
-        settings: Any = {"initial_simplex": steps, "xatol": 0.02, "fatol": np.inf, "maxfev": 120}
+        steps = np.vstack([np.zeros(free), _FIRST_STEP * np.eye(free)])
+        settings: Any = {
+            "initial_simplex": steps,
+            "xatol": _LAST_STEP,
+            "fatol": np.inf,
+            "maxfev": _MOST_TRIALS,
+        }
 
         def blur_after(step: Array) -> float:
             return self.blur(start + np.pad(step, (0, 3 - free)))

@@ -11,7 +11,12 @@ from napari_kspace.physics.masks import object_mask
 CENTRE = (24, 24)
 """The samples from which the maps come: more follow the coils closer, and hold more ghosts."""
 
-_GRID = (48, 48)
+_GRID = (48, 48)  # twice those, so that a product of two of their images does not alias
+# The weight and the width of a wider mean, which carries the maps on into the background. It is too
+# faint to count within the object.
+_OUTER_WEIGHT, _OUTER_WIDTH = 0.01, 0.15
+_RIDGE = 0.02  # of the mean energy: keeps the maps as they are where there is no signal
+_BODY_LEVEL = 0.15  # of the bright parts. A null in darker tissue does little harm.
 _BODY_COIL_ROUNDS = 20  # the best of them is kept, so more only cost time
 
 
@@ -22,8 +27,7 @@ def smooth_maps(kspace: Array, width: float) -> ComplexArray:
     """
     images = low_resolution(resize_centred(kspace, CENTRE), _GRID)
     shares = images * np.exp(-1j * np.angle(_body_coil(images))) * np.sqrt(power(images))
-    # The wider mean carries the maps on into the background.
-    return unit_length(smoothed(shares, width) + 0.01 * smoothed(shares, 0.15))
+    return unit_length(smoothed(shares, width) + _OUTER_WEIGHT * smoothed(shares, _OUTER_WIDTH))
 
 
 def smoothed(images: Array, width: float) -> Array:
@@ -36,14 +40,14 @@ def map_change(maps: Array, image: Array, residuals: Array, width: float) -> Arr
     """Return the smooth change of the maps that explains the coils' residual images."""
     energy = smoothed(power(image), width)
     change = smoothed(residuals * image.conj(), width)
-    change /= np.abs(energy) + 0.02 * energy.mean()
+    change /= np.abs(energy) + _RIDGE * energy.mean()
     # What all coils share belongs to the image.
     return np.asarray(change - maps * (maps.conj() * change).sum(axis=0))
 
 
 def _body_coil(images: Array) -> Array:
     """Return a mixture of the coils that has no null within the object, where its phase jumps."""
-    inside = object_mask(np.sqrt(power(images)), 0.15, is_noisy=False)
+    inside = object_mask(np.sqrt(power(images)), _BODY_LEVEL, is_noisy=False)
     patterns = unit_length(images)[:, inside]
     mixture, emphasis = compression(patterns, 1)[0], np.ones(patterns.shape[1])
     best, darkest = mixture, 0.0
@@ -51,6 +55,7 @@ def _body_coil(images: Array) -> Array:
         seen = mixture @ patterns
         if (least := np.percentile(np.abs(seen), 1)) > darkest:
             best, darkest = mixture, least
+        # Dark pixels gain weight, by a bounded factor so that the rounds settle.
         emphasis *= (np.abs(seen) + 0.1) ** -0.5
         mixture = patterns.conj() @ (emphasis * np.exp(1j * np.angle(seen)))
         mixture /= np.linalg.norm(mixture)
