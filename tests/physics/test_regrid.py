@@ -5,13 +5,17 @@ from napari_kspace.physics.regrid import OffGridTransform
 from tests.support.truth import complex_noise, nrmse
 
 
-@pytest.mark.parametrize("shape", [(12, 16), (13, 9)])
-def test_both_directions_match_the_sum_that_defines_them(shape, rng):
-    down, across = (rng.uniform(-n / 2, n / 2, 200) for n in shape)
-    rows, columns = ((np.arange(n) - n // 2) / n for n in shape)
-    turns = down[:, None, None] * rows[:, None] + across[:, None, None] * columns
-    matrix = np.exp(-2j * np.pi * turns).reshape(200, -1) / np.sqrt(np.prod(shape))
-    images, samples = complex_noise(rng, (2, *shape)), complex_noise(rng, (2, 200))
+@pytest.mark.parametrize("channels", [1, 2, 5])
+@pytest.mark.parametrize("shape", [(8, 10), (9, 7)])
+def test_the_transform_is_the_direct_sum_in_both_directions(shape, channels, rng):
+    # Some points lie at the ends of the grid, where their cells wrap around.
+    down, across = (rng.uniform(-size / 2, size / 2, 60) for size in shape)
+    y, x = (np.arange(size) - size // 2 for size in shape)
+    turns = down[:, None, None] * y[:, None] / shape[0] + across[:, None, None] * x / shape[1]
+    matrix = np.exp(-2j * np.pi * turns) / np.sqrt(np.prod(shape))
     transform = OffGridTransform(shape, down, across)
-    assert nrmse(transform.forward(images), images.reshape(2, -1) @ matrix.T) < 2e-3
-    assert nrmse(transform.adjoint(samples).reshape(2, -1), samples @ matrix.conj()) < 2e-3
+    for _ in range(2):  # the second use finds the grid of the first
+        images, samples = complex_noise(rng, (channels, *shape)), complex_noise(rng, (channels, 60))
+        assert nrmse(transform.forward(images), np.einsum("pyx,cyx->cp", matrix, images)) < 2e-3
+        expected = np.einsum("pyx,cp->cyx", matrix.conj(), samples)
+        assert nrmse(transform.adjoint(samples), expected) < 2e-3

@@ -10,6 +10,9 @@ import numpy as np
 from napari_kspace.physics.arrays import Array
 from napari_kspace.physics.compiled import kernel
 
+_EASING = 0.3  # more weakens the force further from the edge, which overshoots less and is slower
+_LARGEST_JUMP = 4  # radii from ray to ray. More follow a more oblique edge, and take longer.
+
 
 @kernel
 def _bilinear(field: Array, point: complex) -> float:
@@ -39,11 +42,11 @@ def _force(field: Array, at: complex, normal: complex, width: float, falling: bo
     if falling:
         inner, outer = _bilinear(field, at - width * normal), _bilinear(field, at + width * normal)
         bend = 2 * middle - inner - outer
-        return normal * (bend / (abs(bend) + 0.3 * abs(inner - outer) / width + 1e-4))
+        return normal * (bend / (abs(bend) + _EASING * abs(inner - outer) / width + 1e-4))
     down = _bilinear(field, at + width) - _bilinear(field, at - width)
     across = _bilinear(field, at + 1j * width) - _bilinear(field, at - 1j * width)
     slope = complex(down, across)
-    return slope * (1 / (_length(slope) + 0.3 * middle + 1e-6))
+    return slope * (1 / (_length(slope) + _EASING * middle + 1e-6))
 
 
 @kernel
@@ -117,7 +120,7 @@ def first_crossing(points: Array) -> tuple[int, int]:
 def best_cycle(gain: Array, stiffness: float) -> Array:
     """Choose for each ray of (ray, radius) a radius of high gain, by dynamic programming.
 
-    A change of radius, by at most 4, costs `stiffness` times its square.
+    A change of radius, by at most `_LARGEST_JUMP`, costs `stiffness` times its square.
     """
     rays, radii = gain.shape
     totals, sources = np.zeros((2 * rays + 1, radii)), np.empty((2 * rays, radii), np.int64)
@@ -126,7 +129,9 @@ def best_cycle(gain: Array, stiffness: float) -> Array:
     for ray in range(2 * rays):
         for radius in range(radii):
             best = -1e300  # not infinity, which fast maths does not promise
-            for source in range(max(radius - 4, 0), min(radius + 5, radii)):
+            for source in range(
+                max(radius - _LARGEST_JUMP, 0), min(radius + _LARGEST_JUMP + 1, radii)
+            ):
                 total = totals[ray, source] - stiffness * (source - radius) ** 2
                 if total > best:
                     best, sources[ray, radius] = total, source

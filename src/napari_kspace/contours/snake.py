@@ -31,13 +31,18 @@ from napari_kspace.engine.options import option
 from napari_kspace.physics.arrays import Array
 from napari_kspace.physics.fourier import real_ifft
 
-_SPACING = 3.0  # pixels between points. Closer ones follow finer detail, and noise too.
+SPACING = 3.0
+"""Pixels between points. Closer ones follow finer detail, and noise too."""
+
 _FINEST_BLUR = 1.0  # pixels. Less places the edge more exactly, and leaves more noise.
 _SEARCH_REACH = 1.75  # times the first blur. Further finds the skin from deeper, and ghosts too.
 _STEPS_PER_BLUR = 60  # a point moves at most a pixel in each, so this bounds its way and the time
 _SETTLED = 0.1  # pixels that any point may still move in a step
 _SMALLEST_AREA = 9.0  # pixels: the square of the spacing, which is the least that points resolve
 _PIN_REACH = 3.0  # points over which a pin's displacement decays. Fewer leave a cusp.
+_BLURS_ACROSS = 28  # the image's side over the first blur, which finds edges a tenth of it away
+_BLUR_PER_BIN = 1.3  # less bins more coarsely, which is quicker, and aliases more
+_RESPONSE_POINTS = 256  # of the circulant matrix: its row dies away well within them
 _SOBEL = np.array([[-1, 0, 1], [-2, 0, 2], [-1, 0, 1]])
 _DIAGONAL_SOBEL = np.array([[0, 1, 2], [-1, 0, 1], [-2, -1, 0]])
 _COMPASS = (_SOBEL, _SOBEL.T, _DIAGONAL_SOBEL, _DIAGONAL_SOBEL[::-1])
@@ -94,7 +99,7 @@ def snake_steps(
 
     options = options or SnakeOptions()
     corner = np.array(image.shape) - 0.5
-    contour = resample(resample(checked_contour(seed), _SPACING).clip(-0.5, corner), _SPACING)
+    contour = resample(resample(checked_contour(seed), SPACING).clip(-0.5, corner), SPACING)
     if abs(signed_area(contour)) < _SMALLEST_AREA:
         raise KspaceError("The outline covers almost none of the image. Draw it around the object.")
     scaled = np.asarray(image / (np.max(image) or 1), np.float32)
@@ -103,7 +108,7 @@ def snake_steps(
     fixed = np.asarray(pins, float).reshape(-1, 2)
     if not ((fixed >= -0.5) & (fixed <= corner)).all():
         raise KspaceError("A pinned point lies outside the image. Move it, or delete it.")
-    blur = options.blur or max(min(image.shape) / 28, _FINEST_BLUR)
+    blur = options.blur or max(min(image.shape) / _BLURS_ACROSS, _FINEST_BLUR)
     for width in np.geomspace(blur, _FINEST_BLUR, 1 + round(np.log2(blur / _FINEST_BLUR))):
         smooth, binning = _smoothed(scaled, width)
         if falling and width == _FINEST_BLUR < blur:
@@ -114,7 +119,7 @@ def snake_steps(
             points, travel = compiled.step(
                 points, field, binning, width / binning, falling, response
             )
-            points, area = compiled.resample(points, _SPACING, complex(*corner))
+            points, area = compiled.resample(points, SPACING, complex(*corner))
             if area < _SMALLEST_AREA:
                 raise KspaceError("The snake found no edge and vanished. Draw nearer to the edge.")
             if len(fixed):
@@ -150,16 +155,16 @@ def _pinned(points: Array, pins: Array) -> Array:
 @lru_cache(8)
 def _response(elasticity: float, rigidity: float) -> Array:
     """Return the centre of a row of the inverse of equation 4.9's matrix, which is circulant."""
-    second = 4 * np.sin(np.pi * np.fft.rfftfreq(256)) ** 2
-    row = real_ifft(1 / (1 + elasticity * second + rigidity * second**2), 256)
-    reach = np.flatnonzero(np.abs(row[:128]) > 1e-4 * row[0])[-1]
+    second = 4 * np.sin(np.pi * np.fft.rfftfreq(_RESPONSE_POINTS)) ** 2
+    row = real_ifft(1 / (1 + elasticity * second + rigidity * second**2), _RESPONSE_POINTS)
+    reach = np.flatnonzero(np.abs(row[: _RESPONSE_POINTS // 2]) > 1e-4 * row[0])[-1]
     kept = row[np.arange(-reach, reach + 1)]
     return np.asarray(kept / kept.sum())
 
 
 def _smoothed(image: Array, width: float) -> tuple[Array, int]:
     """Blur the image, on a grid that is as much coarser as the blur allows."""
-    binning = max(round(width / 1.3), 1)
+    binning = max(round(width / _BLUR_PER_BIN), 1)
     down, across = (_smoothing(size, width, binning) for size in image.shape)
     return down @ image @ across.T, binning
 
@@ -184,4 +189,4 @@ def _to_strongest_edge(contour: Array, smooth: Array, reach: float) -> Array:
     distances = np.arange(-np.ceil(reach) - 1, np.ceil(reach) + 2)[:, np.newaxis]
     rays = contour[:, np.newaxis] + distances * outward_normals(contour)[:, np.newaxis]
     loop, fall = strongest_cycle(smooth, rays)
-    return without_loops(resample(loop, _SPACING)) if fall > 0 else contour
+    return without_loops(resample(loop, SPACING)) if fall > 0 else contour

@@ -8,7 +8,7 @@ import numpy as np
 from napari_kspace.contours.curves import resample, without_loops
 from napari_kspace.contours.outline import automatic_support
 from napari_kspace.contours.regions import INFLATION, contours_of, region_of
-from napari_kspace.contours.snake import SnakeOptions, snake
+from napari_kspace.contours.snake import SPACING, SnakeOptions, snake
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 
@@ -41,7 +41,7 @@ def _follow(
     region = np.zeros_like(support)
     for seed in contours_of(support) if image.any() else ():
         try:
-            contour = snake(image, without_loops(resample(seed, 3.0)), options)
+            contour = snake(image, without_loops(resample(seed, SPACING)), options)
         except KspaceError:
             continue  # This part of the object ends here.
         region |= region_of(contour, image.shape, inflation)

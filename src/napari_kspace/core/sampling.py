@@ -10,6 +10,10 @@ from napari_kspace.physics.fourier import frequencies
 ROUNDING_ENERGY = 1e-12
 """Relative energy of what only float32 rounding filled. Measured noise lies far above."""
 
+_CHANCE_HOLES = 0.01  # of the samples: so few are blanked spikes, or exactly 0 by chance
+_LEAST_FILLED = 0.75  # of the block, of which an ellipse fills pi / 4
+_LEAST_LINES = 0.95  # of the span. A few dropped lines do not need unfolding.
+
 
 @dataclass(frozen=True)
 class AxisSampling:
@@ -67,20 +71,20 @@ class SamplingPattern:
         if self.count == self.phase.span * self.read.span:
             return False
         holes = (between_ends(self.mask) | between_ends(self.mask.T).T) & ~self.mask
-        # A few holes are blanked spikes or chance zeros.
-        return bool(np.count_nonzero(holes) > 0.01 * self.count)
+        return bool(np.count_nonzero(holes) > _CHANCE_HOLES * self.count)
 
     @property
     def is_undersampled(self) -> bool:
         """Whether the gaps are many enough to alias. Elliptical corners are no gaps."""
-        # An ellipse fills pi / 4 of its block.
-        is_sparse = self.count < 0.75 * self.phase.span * self.read.span and self.has_gaps
-        return is_sparse or any(axis.count < 0.95 * axis.span for axis in (self.phase, self.read))
+        is_sparse = self.count < _LEAST_FILLED * self.phase.span * self.read.span and self.has_gaps
+        axes = self.phase, self.read
+        return is_sparse or any(axis.count < _LEAST_LINES * axis.span for axis in axes)
 
     def __str__(self) -> str:
         grid = self.phase.size * self.read.size
         if self.count == grid:
             return "fully sampled"
+        # The percentage below would round to 100.
         if grid - self.count < 0.001 * grid:
             return f"fully sampled, but for {grid - self.count} of {grid:,} samples"
         block = shape_text((self.phase.span, self.read.span))
@@ -94,6 +98,12 @@ def between_ends(flags: BoolArray) -> BoolArray:
     return np.asarray(rising & np.logical_or.accumulate(flags[..., ::-1], axis=-1)[..., ::-1])
 
 
+def has_holes(lines: BoolArray) -> bool:
+    """Whether (line, sample) lines lack samples between their ends."""
+    holes = np.count_nonzero(between_ends(lines) & ~lines)
+    return bool(holes > _CHANCE_HOLES * np.count_nonzero(lines))
+
+
 def mask_from_zeros(kspace: ComplexArray) -> BoolArray:
     """Return the (phase, read) samples of one plane that any coil measured."""
     nonzero = np.asarray((kspace != 0).any(axis=0))
@@ -102,7 +112,7 @@ def mask_from_zeros(kspace: ComplexArray) -> BoolArray:
     if stray and np.array_equal(kspace, np.round(kspace)):
         # A digitiser that gives +-1 and +-i gives 0 too, and about as often.
         by_chance = 2 * np.count_nonzero(np.abs(kspace).max(axis=0) == 1)
-        if stray <= by_chance + max(3, 0.01 * nonzero.size):
+        if stray <= by_chance + max(3, _CHANCE_HOLES * nonzero.size):
             return lines
     return nonzero
 

@@ -9,6 +9,8 @@ from napari_kspace.physics.arrays import Array, Shape
 
 RAS_TO_LPS = np.diag([-1.0, -1, 1, 1])
 _ANGLE_TOLERANCE = 1e-3  # radians. Headers round their direction cosines.
+_LEAST_SPACING = 1e-3  # mm. Closer slices lie in one place, but for rounding.
+_SPACING_TOLERANCE = 0.02  # of the spacing, since positions are rounded too
 
 
 def order_of_slices(positions: Array, directions: Array) -> Array:
@@ -40,9 +42,10 @@ def geometry_of(
         return unplaced, notes if directions.any() and len(positions) > 1 else []
     axes, notes = directions[0].astype(float), []
     steps = np.diff(positions.astype(float), axis=0)
-    if len(steps) and (spacing := float(np.linalg.norm(step := np.median(steps, axis=0)))) > 1e-3:
+    step = np.median(steps, axis=0) if len(steps) else np.zeros(3)
+    if (spacing := float(np.linalg.norm(step))) > _LEAST_SPACING:
         thickness, axes[0] = spacing, step / spacing
-        if np.abs(steps - step).max() > 0.02 * spacing:
+        if np.abs(steps - step).max() > _SPACING_TOLERANCE * spacing:
             notes.append(
                 "The slices are unevenly spaced, or some are missing. They are shown and saved "
                 f"{spacing:.3g} mm apart."
@@ -71,6 +74,7 @@ def _are_parallel(positions: Array, directions: Array) -> bool:
     if not (np.isfinite(positions).all() and np.isfinite(directions).all()):
         return False
     first = directions[0].astype(float)
+    # Three unit vectors that span space. Directions that a file lacks are zero.
     is_frame = np.allclose(np.linalg.norm(first, axis=1), 1, atol=0.01)
     is_frame &= abs(np.linalg.det(first)) > 0.1
     return bool(is_frame and np.abs(directions - first).max() < _ANGLE_TOLERANCE)

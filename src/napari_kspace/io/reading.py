@@ -22,6 +22,7 @@ from napari_kspace.io.guards import damage_reported
 from napari_kspace.io.options import ReadOptions, Shift
 from napari_kspace.io.paths import user_path
 from napari_kspace.io.raw import pulseq
+from napari_kspace.physics.arrays import Array
 
 
 def read(
@@ -71,6 +72,11 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     if result is None:
         raise KspaceError(f"{Path(path).name} holds a scan, not a saved result. Use read.")
     return result
+
+
+def read_kspace(path: Path) -> Array:
+    """Load the k-space of a scan that an option names."""
+    return np.asarray(read(path).kspace)
 
 
 def saved_result(scan: Scan) -> Result | None:

@@ -12,7 +12,7 @@ from napari_kspace.physics.arrays import Array, ComplexArray
 from napari_kspace.physics.fourier import fft, frequencies, ifft, to_image, to_kspace, uncentred
 from napari_kspace.physics.moving import OVERSAMPLING, LineGrid, spectral_slopes
 from napari_kspace.physics.operators import LinearOperator
-from napari_kspace.physics.regrid import BufferedTransform
+from napari_kspace.physics.regrid import OffGridTransform
 
 # More states interpolate a deeper breath, and each costs one transform for each coil.
 _FEWEST_STATES, _MOST_STATES = 3, 12
@@ -35,7 +35,7 @@ class Deformations(LinearOperator):
         # An image between its pixels is the transform of its spectrum, off the grid.
         sources = (uncentred(moved - at) for moved, at in zip(displacements, places, strict=True))
         down, across = sources
-        self._transform = BufferedTransform(shape, down, across, OVERSAMPLING)
+        self._transform = OffGridTransform(shape, down, across, OVERSAMPLING)
 
     def forward(self, values: Array) -> Array:
         return self._transform.forward(to_kspace(values))

@@ -10,7 +10,7 @@ from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray, Shape
 from napari_kspace.physics.fourier import PLANE, along, fft, frequencies, ifft
 from napari_kspace.physics.motion import phasors, turned
 from napari_kspace.physics.operators import LinearOperator
-from napari_kspace.physics.regrid import BufferedTransform
+from napari_kspace.physics.regrid import OffGridTransform
 
 OVERSAMPLING = 1.5
 """Its error of 0.3 % is below that of the motion models, and 2 would take 1.8 times the cells."""
@@ -84,7 +84,7 @@ class MovingEncoding(LinearOperator):
         self._maps, self._grid = np.ascontiguousarray(maps, np.complex64), grid
         self._poses = poses.astype(np.float32)
         self._factors, seen = grid.shift_factors(poses), grid.seen(poses[:, 2])
-        self._transform = BufferedTransform(maps.shape[1:], *seen, OVERSAMPLING)
+        self._transform = OffGridTransform(maps.shape[1:], *seen, OVERSAMPLING)
         down, across = (np.abs(k) < size / 2 for k, size in zip(seen, maps.shape[1:], strict=True))
         self.within: BoolArray = down & across
         """The samples that have not turned out of the image's grid."""

@@ -11,8 +11,8 @@ from napari_kspace.physics.arrays import Array, ComplexArray, FloatArray, Shape
 from napari_kspace.physics.fourier import fft, frequencies, ifft
 from napari_kspace.physics.operators import LinearOperator
 
-_WIDTH = 4
-_FRACTIONS = 4096
+_WIDTH = 4  # cells under the kernel, for which the loops of `gridding` are written
+_FRACTIONS = 4096  # of a cell, in the kernel's table: their rounding is far below its own error
 
 
 class OffGridTransform(LinearOperator):
@@ -21,6 +21,8 @@ class OffGridTransform(LinearOperator):
     It agrees with `to_kspace` at whole ones, to one part in a thousand at an `oversampling` of 2,
     and in three hundred at 1.5. At the frequencies of turned lines it is
     ``Sampling @ Fourier @ Motion`` in one step, however many states there are.
+
+    It works in place, on one grid that it keeps, so only one thread may use it at a time.
     """
 
     def __init__(self, shape: Shape, down: Array, across: Array, oversampling: float = 2) -> None:
@@ -35,38 +37,9 @@ class OffGridTransform(LinearOperator):
             positions = cycles.ravel().astype(np.float64) * (self._fine[axis] / shape[axis])
             own = self._cells[axis], self._weights[axis]
             gridding.taps(positions, self._fine[axis], _table(oversampling), *own)
-        self._rows, self._columns = map(frequencies, shape)
+        self._rows = frequencies(shape[0])
         self._gain = _gain(shape, self._fine, oversampling)
-
-    def forward(self, values: Array) -> ComplexArray:
-        from napari_kspace.physics import gridding
-
-        rows = np.zeros((len(self._rows), self._fine[1], len(values)), np.complex64)
-        rows[:, self._columns] = np.moveaxis(values * self._gain, 0, -1)
-        padded = np.zeros((*self._fine, len(values)), np.complex64)
-        padded[self._rows] = fft(rows, (1,), overwrite=True)
-        spectrum = fft(padded, (0,), overwrite=True)
-        samples = np.zeros((self._cells.shape[1], len(values)), np.complex64)
-        gridding.gather(spectrum.view(np.float32), self._cells, self._weights, samples.view("f4"))
-        return np.ascontiguousarray(samples.T).reshape(len(values), *self._points)
-
-    def adjoint(self, values: Array) -> ComplexArray:
-        from napari_kspace.physics import gridding
-
-        samples = np.ascontiguousarray(values.reshape(len(values), -1).T, np.complex64)
-        spectrum = np.zeros((*self._fine, len(values)), np.complex64)
-        gridding.scatter(spectrum.view(np.float32), self._cells, self._weights, samples.view("f4"))
-        rows = ifft(ifft(spectrum, (0,), overwrite=True)[self._rows], (1,), overwrite=True)
-        return np.multiply(np.moveaxis(rows[:, self._columns], -1, 0), self._gain, order="C")
-
-
-class BufferedTransform(OffGridTransform):
-    """The same transform for an iterative solver: it works in place, on one grid that it keeps.
-
-    Only one thread may use it at a time.
-    """
-
-    _grid: ComplexArray = np.zeros((0, 0, 0), np.complex64)
+        self._grid: ComplexArray = np.zeros((0, 0, 0), np.complex64)
 
     def forward(self, values: Array) -> ComplexArray:
         from napari_kspace.physics import gridding

@@ -35,9 +35,8 @@ def corrupt(plane: Plane, options: ArtifactOptions, tick: Tick) -> CorrectedPlan
     if options.still_coils and len(kspace) > 1 and trace.any():
         kspace += still_coils_change(plane, trace, tick)
     if options.breathing or options.pulsation:
-        kspace += physiological_change(plane, mask, options, tick) * shift_factors(
-            trace, mask.shape
-        )
+        change = physiological_change(plane, mask, options, tick)
+        kspace += change * shift_factors(trace, mask.shape)
     tick(0.8)
     if options.modulation:
         kspace = modulate(kspace, options.cycles, (options.modulation,))

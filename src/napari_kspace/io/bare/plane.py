@@ -80,9 +80,8 @@ def plane_by_size(shape: Shape, free: list[int], column_major: bool) -> tuple[in
         first, second = (shape[axis] for axis in pair)
         longest = max(shape[axis] for axis in long_enough)
         adjacent = pair[1] - pair[0] == 1
-        return adjacent and first == second and _MOST_ASPECT * first >= longest, max(
-            first, second
-        ) == longest
+        is_square = adjacent and first == second and _MOST_ASPECT * first >= longest
+        return is_square, max(first, second) == longest
 
     return max(pairs, key=score)
 

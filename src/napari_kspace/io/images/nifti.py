@@ -22,6 +22,7 @@ from napari_kspace.physics.arrays import Array, Shape
 
 _MM_PER_UNIT = {1: 1000.0, 3: 0.001}
 _AXES = {"i": 0, "j": 1, "k": 2}
+_THICK = 1.5  # times the other sides. Pixels within a slice seldom differ this much.
 
 
 def read_nifti(path: Path, options: ReadOptions) -> Loaded:
@@ -104,7 +105,7 @@ def _likeliest_slice_axis(layout: Layout, free: list[int]) -> int:
     """Choose an axis of length 1, else one whose voxels are far thicker than the others'."""
     sizes, steps = layout.shape[:-4:-1], layout.header["pixdim"][1:4]
     flat = [axis for axis in free if sizes[axis] == 1]
-    thick = [axis for axis in free if steps[axis] > 1.5 * np.delete(steps, axis).max() > 0]
+    thick = [axis for axis in free if steps[axis] > _THICK * np.delete(steps, axis).max() > 0]
     return (*flat, *thick, *free)[0]
 
 

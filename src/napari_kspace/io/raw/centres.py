@@ -11,6 +11,10 @@ from napari_kspace.io.raw.stacking import Stacking
 from napari_kspace.physics.arrays import Array, Shape
 
 _MOST_READOUT_KINDS = 4  # each takes the reading of a plane
+# Field errors and motion move the peak by up to this share of the span, or this many samples, and
+# that is no fault of the header. On a short axis, a move beyond the last share is still noted.
+_SLACK_SHARE, _SLACK_SAMPLES, _NOTED_SHARE = 0.06, 3, 0.1
+_NEARLY_FULL = 0.9  # of the fullest plane's readouts. With fewer, a plane was probably cut short.
 
 
 @dataclass(frozen=True)
@@ -87,11 +91,10 @@ class CentreCheck:
         span, is_clear = stop - first, has_clear_peak(profile)
         is_plausible = first < claimed < stop - 1
         peak = peak_of(profile) if is_clear else claimed if is_plausible else first + span // 2
-        # Field errors and motion move the peak a little, and that is no fault of the header.
-        slack = max(3, 0.06 * span)
+        slack = max(_SLACK_SAMPLES, _SLACK_SHARE * span)
         start = f"The header puts the centre at {name} {claimed}, but"
         if abs(peak - claimed) <= slack and (is_plausible or is_clear):
-            is_odd = is_stated and abs(peak - claimed) > max(1, 0.1 * span)
+            is_odd = is_stated and abs(peak - claimed) > max(1, _NOTED_SHARE * span)
             return claimed, [
                 f"{start} the signal peaks at {peak}. The header was followed."
             ] * is_odd
@@ -123,7 +126,7 @@ def typical_plane(rows: Array) -> Array:
     """Return the readouts of a middle one among the fullest planes."""
     planes = Stacking.of(rows).split(rows).values()
     fullest = max(map(len, planes))
-    candidates = [plane for plane in planes if len(plane) > 0.9 * fullest]
+    candidates = [plane for plane in planes if len(plane) > _NEARLY_FULL * fullest]
     return candidates[len(candidates) // 2]
 
 

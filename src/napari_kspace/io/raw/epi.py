@@ -14,6 +14,9 @@ RESAMPLED = "Samples from the gradient's ramps were resampled to an even grid."
 _MOST_SAMPLES = 2048  # the pseudo-inverse takes time with the cube of this
 _RIDGE = 0.01  # of the mean coil's signal. More holds a weak coil nearer the shared fit.
 _LEAST_GAIN = 0.003  # relative fall of the cost. With less, the navigators' correction stands.
+# Of the remaining phase and its ramp, in radians. Navigators leave little, and a wider search could
+# darken the background in other ways.
+_BOUNDS = [(-0.3, 0.3), (-2, 2)]
 
 
 @lru_cache(4)
@@ -86,7 +89,7 @@ def without_remaining_ghost(kspace: Array, is_reversed: Array) -> Array:
         cost,
         start,
         method="Nelder-Mead",
-        bounds=[(-0.3, 0.3), (-2, 2)],
+        bounds=_BOUNDS,
         options={"initial_simplex": np.array([start, (0.05, 0), (0, 0.2)]), "xatol": 2e-3},
     )
     if best.fun > (1 - _LEAST_GAIN) * cost(start):

@@ -48,6 +48,8 @@ _FROM_COUNTERS = {
     **{name: name for name in ("slice", "repetition", "set", "average", "segment")},
 }
 _BLOCK_ROWS = 128  # in one read: more take more memory, and fewer calls of h5py
+_CHECKED_TRAJECTORIES = 7  # from all over the scan, since one spoke may lie along the readout
+_MOST_SLANT = 0.02  # of a readout's length. A measured Cartesian one strays a little too.
 
 
 def is_ismrmrd(file: Any) -> bool:
@@ -162,7 +164,7 @@ def _read_raw(path: Path, dataset: Any, rows: _Rows, space: int, options: ReadOp
     else:
         _drop_coil_correction_scans(table)
     curved = np.flatnonzero(table["is_image"] & (heads["trajectory_dimensions"] > 1))
-    _check_straight(records(curved[:: max(1, len(curved) // 7)]))
+    _check_straight(records(curved[:: max(1, len(curved) // _CHECKED_TRAJECTORIES)]))
     longest = int(table["samples"][table["is_image"]].max(initial=0))
     encoding = mrd_header.with_read_oversampling(encoding, longest)
     scan = sort_lines(path, table, fetch, encoding, bool(options.centred))
@@ -207,7 +209,7 @@ def _check_straight(records: Iterator[Any]) -> None:
     """Look at stored trajectories: Cartesian files can have one, and radial ones a wrong label."""
     for record in records:
         points = record["traj"].reshape(-1, record["head"]["trajectory_dimensions"])
-        if len(points) and np.ptp(points[:, 1]) > 0.02 * np.ptp(points[:, 0]):
+        if len(points) and np.ptp(points[:, 1]) > _MOST_SLANT * np.ptp(points[:, 0]):
             raise KspaceError(f"Its readouts are radial or curved. {NOT_CARTESIAN}")
 
 

@@ -14,6 +14,9 @@ from napari_kspace.io.guards import check_count
 from napari_kspace.io.raw.readouts import Encoding, Trapezoid
 from napari_kspace.io.refusals import NOT_CARTESIAN
 
+_OVERSAMPLED = 1.4  # samples for each column: between none and twofold, which a short echo lessens
+_ROUNDING = 1.01  # a field of view within this factor of the displayed one is the same
+
 
 def text_of(dataset: Any) -> str:
     import h5py
@@ -71,7 +74,7 @@ def encoding_of(section: str) -> Encoding:
 def with_read_oversampling(encoding: Encoding, samples: int) -> Encoding:
     """Restore the twofold oversampling that the header of converted Siemens EPI leaves out."""
     (*sizes, claimed), (*fov, width) = encoding.matrix, encoding.fov
-    if not 0 < 1.4 * claimed <= samples or width > 1.01 * encoding.displayed_fov[1]:
+    if not 0 < _OVERSAMPLED * claimed <= samples or width > _ROUNDING * encoding.displayed_fov[1]:
         return encoding
     return replace(
         encoding, matrix=(sizes[0], sizes[1], 2 * claimed), fov=(fov[0], fov[1], 2 * width)

@@ -13,7 +13,7 @@ from napari_kspace.io.raw import epi
 from napari_kspace.io.raw.pulseq_file import PulseSequence, read_sequence, signature_of
 from napari_kspace.io.raw.readouts import READOUT, Encoding, Fetch
 from napari_kspace.io.raw.sorter import sort_lines
-from napari_kspace.io.raw.stacking import occurrences
+from napari_kspace.io.raw.stacking import are_whole_repeats, occurrences
 from napari_kspace.io.refusals import NOT_CARTESIAN
 from napari_kspace.physics.arrays import Array
 
@@ -26,6 +26,9 @@ _COUNTER_LABELS = {"repetition": "REP", "average": "AVG", "set": "SET", "cardiac
 # In steps of the grid. Gradient amplitudes are stored with six digits.
 _TOLERANCE = 0.05
 _MOST_READOUT_SHAPES = 64  # each takes a pseudo-inverse, and a Cartesian scan has few
+_SHAPE_STEPS = 50  # to a step of the grid: readouts that agree this closely share a resampling
+_LEAST_SWEEP = 0.1  # of the longest. A readout that moves less is a noise scan or a decay.
+_STEP_TOLERANCE = 0.1  # a resampled step this near to what the stated field of view implies is that
 
 
 def sequence_for(path: Path, named: str | None, header: str) -> Path | None:
@@ -97,7 +100,7 @@ def _table(sequence: PulseSequence, name: str) -> tuple[Array, Encoding, list[Ar
     table["time"], table["dwell"] = np.round(1e4 * sequence.times), sequence.dwells
     sweeps = np.array([np.ptp(path, axis=1) for path in paths])
     read = int(sweeps.max(axis=0).argmax())
-    is_encoded = _set_roles(table, sequence, sweeps[:, read] > 0.1 * sweeps.max())
+    is_encoded = _set_roles(table, sequence, sweeps[:, read] > _LEAST_SWEEP * sweeps.max())
     if is_encoded.sum() < 2:
         raise KspaceError(f"{name} encodes no image, as for a spectrum. Open an imaging scan.")
     refusal = KspaceError(f"The readouts of {name} are radial, curved or rotated. {NOT_CARTESIAN}")
@@ -181,7 +184,7 @@ def _place_samples(
         for start in [round(places.min() / step - offset)]
     )
     if not is_even and (factor := round(1 / (step * fov)) if fov else 0):
-        step = 1 / (factor * fov) if abs(step * factor * fov - 1) < 0.1 else step
+        step = 1 / (factor * fov) if abs(step * factor * fov - 1) < _STEP_TOLERANCE else step
     matrices: dict[bytes, Array] = {}
     resamplings: list[Array | None] = []
     for row, places in zip(rows, along, strict=True):
@@ -193,7 +196,7 @@ def _place_samples(
             continue
         last = round(places.max() / step)
         row["samples"] = last - first + (last != -first)
-        key = np.round(50 * places / step).astype(np.int32).tobytes()
+        key = np.round(_SHAPE_STEPS * places / step).astype(np.int32).tobytes()
         if key not in matrices:
             if (
                 len(matrices) == _MOST_READOUT_SHAPES
@@ -221,7 +224,7 @@ def _count(rows: Array, excitations: Array, offsets: Array) -> float:
     image["echo"] = occurrences(image, ("shot", "partition", "line"))
     same = (*_COUNTER_LABELS, "slice", "echo", "partition", "line")
     counts = np.bincount(repeated := occurrences(image, same))
-    if counts[-1] >= 0.9 * counts[0]:
+    if are_whole_repeats(counts):
         image["repetition"] = image["repetition"] * len(counts) + repeated
     if not occurrences(image, ("shot", "echo")).any():  # one line for each excitation
         image["shot"] = 0

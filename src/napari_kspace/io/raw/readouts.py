@@ -89,6 +89,7 @@ class Encoding:
         """Return the displayed field of view, with a note, if more than that is encoded."""
         encoded = self.fov[1:]
         height, width = np.minimum(self.displayed_fov, encoded).tolist()
+        # Headers round the two fields of view apart.
         if not min(height, width) > 0 or np.allclose((height, width), encoded, rtol=0.005):
             return None, []
         note = (

@@ -164,9 +164,8 @@ def _check_places(
     """Correct the centres, and return whether the line order is doubtful."""
     probe, following = typical_plane(rows[:measured]), replace(check, trust_header=True)
     if measured < len(rows) and len(probe) < len(typical_plane(rows)):
-        following.correct(
-            rows, probe
-        )  # with no whole plane, the peak says nothing about the header
+        # With no whole plane, the peak says nothing about the header.
+        following.correct(rows, probe)
         return False
     corrected = rows.copy()
     findings = check.correct(corrected, probe)
@@ -215,6 +214,7 @@ def _remarks(image: Array, planes: dict[Shape, Array], navigators: Array, grid: 
     elif any(len(np.unique(rows["is_reversed"])) == 2 for rows in planes.values()):
         in_order = image["is_reversed"][np.argsort(image["line"], kind="stable")]
         turns = np.count_nonzero(np.diff(in_order))
+        # The ghost lies at N/2 only if nearly every line reverses.
         artifact = "an N/2 ghost" if turns > 0.9 * np.ptp(image["line"]) else "ghosts"
         notes.append(f"It has reversed lines but no phase-correction lines: expect {artifact}.")
     return notes

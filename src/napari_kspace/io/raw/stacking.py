@@ -10,6 +10,13 @@ from napari_kspace.io.raw.readouts import COUNTERS, NOT_STATED
 from napari_kspace.physics.arrays import Array, Shape
 
 _MOST_PLANES = 2**20  # more are taken for damaged counters
+_NEARLY_ALL = 0.9  # of the lines. If fewer are repeated, they are averages or calibration.
+_FEWEST_PARTITIONS = 4  # fewer repeats are more likely echoes
+
+
+def are_whole_repeats(counts: Array) -> bool:
+    """Take how many lines come a first time, a second time, and so on."""
+    return bool(counts[-1] >= _NEARLY_ALL * counts[0])
 
 
 def separate_repeats(rows: Array, partitions: int) -> tuple[list[str], bool]:
@@ -25,7 +32,7 @@ def separate_repeats(rows: Array, partitions: int) -> tuple[list[str], bool]:
         ], True
     repeats = occurrences(rows, (*plane, "segment", "partition", "line"))
     counts = np.bincount(repeats)
-    if len(counts) == 1 or counts[-1] < 0.9 * counts[0]:
+    if len(counts) == 1 or not are_whole_repeats(counts):
         shared = np.count_nonzero(occurrences(rows, (*plane, "partition", "line")))
         return [f"{shared} readouts repeat a line, and were averaged with it."] * bool(
             shared
@@ -35,7 +42,8 @@ def separate_repeats(rows: Array, partitions: int) -> tuple[list[str], bool]:
     if not np.ptp(rows["slice"]) and places == len(counts):
         rows["slice"] = np.unique(rows["position"], axis=0, return_inverse=True)[1]
         return [f"{start} Their positions differ, so they were taken as slices."], False
-    if not np.ptp(rows["partition"]) and max(4, partitions / 2) <= len(counts) <= partitions:
+    fewest = max(_FEWEST_PARTITIONS, partitions / 2)
+    if not np.ptp(rows["partition"]) and fewest <= len(counts) <= partitions:
         rows["partition"], rows["centre_partition"] = repeats, NOT_STATED
         return [f"{start} They were taken as the header's partitions, in the order measured."], True
     rows["echo"] = rows["echo"] * len(counts) + repeats

@@ -1,7 +1,6 @@
 """The options that the ghost methods share, and their checks."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -12,7 +11,7 @@ from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.core.scan import Scan, stack_shape
 from napari_kspace.engine.method import Plane, Tick
 from napari_kspace.engine.options import Numbers, array_option, option
-from napari_kspace.io.reading import read
+from napari_kspace.io.reading import read_kspace
 from napari_kspace.physics.arrays import Array, BoolArray
 from napari_kspace.physics.fourier import root_sum_of_squares, to_image
 
@@ -21,10 +20,6 @@ NEAREST = 4
 
 _LEAST_BACKGROUND = 0.01  # of the image
 _MOST_OFFSETS = 16  # each has a kernel to fit, and a DTF to keep
-
-
-def _kspace_in(path: Path) -> Array:
-    return np.asarray(read(path).kspace)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +36,7 @@ class RegionOptions:
         "The same scan without motion, as a scan file or its k-space. It serves only to report C.",
         dtype=np.complex64,
         axes=("coil", "phase", "read"),
-        load=_kspace_in,
+        load=read_kspace,
     )
 
 

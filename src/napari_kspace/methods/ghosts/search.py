@@ -27,7 +27,7 @@ _UNMISTAKABLE = 2.5  # over the significant score, for a ghost that the backgrou
 _FAINTEST = 0.03  # a ghost's amplitude over the object's
 _PLATEAU_PERCENTILE = 30  # of the scores around a peak: low, so that the peak does not raise it
 _PARTNER = 0.7  # of the best score. Ghosts come in pairs, which chance should not part.
-_HIGHEST_BAND = 0.4  # of the lines. Most of a higher band would lie outside k-space.
+_HIGHEST_BAND = 0.4  # of the lines. Much of a higher band would lie outside k-space.
 _ENERGY_WIDTH = 1.5  # pixels of a band's grid. More steady a weight, and blur the outline.
 
 

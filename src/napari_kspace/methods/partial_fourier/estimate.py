@@ -32,6 +32,7 @@ _KSPACE_BLUR, _IMAGE_BLUR = 5, 2
 # The low-pass window ends at this multiple of the short side. Wider resolves finer phase, and takes
 # in more lines that have no mirror.
 _WINDOW_REACH = 1.2
+_LEAK = 0.05  # of every sample passes the first gain, so that the second has detail to judge
 
 
 def low_pass(plane: PartialPlane) -> ComplexArray:
@@ -94,7 +95,7 @@ def _wiener_gains(band: Array, source: Array, maps: Array, noise: float) -> tupl
     wide = gaussian_transfer(source.shape, _KSPACE_BLUR)
     share = np.maximum(filtered(source.astype(np.float32), wide), 1e-3)
     in_kspace = _gain(filtered(np.abs(spectrum) ** 2, wide) / share, _NOISE_IN_KSPACE * noise)
-    passed = (in_kspace + 0.05) * source
+    passed = (in_kspace + _LEAK) * source
     detail = np.abs(ifft(spectrum * passed)) ** 2
     left = _NOISE_IN_IMAGE * noise * float(np.mean(passed**2))
     at_mirror = np.roll(in_kspace[::-1, ::-1], 1, PLANE)

@@ -21,6 +21,9 @@ _AT_THE_ENDS = 0.15  # of its power: a band can swell and fade during a readout
 _FAINTEST_BAND = 0.03  # of the bright parts. Fainter noise is not worth naming.
 _MOST_AT_ECHO = 50.0  # times a tone's median energy on a line. With more, it is anatomy.
 _ROUNDS = 3  # each weights the samples by what the last fit left
+_CENTRAL_DIVISOR = 10  # one line in this many, nearest the centre, shows where the object is
+_BAND_SMOOTHING = 5  # columns. More steady the floor, and miss a narrower band.
+_TONE_REACH = 0.7  # acquired columns: a tone lies within half of one from its brightest
 
 
 def find_zippers(kspace: ComplexArray, mask: BoolArray) -> tuple[ComplexArray, list[float]]:
@@ -37,9 +40,11 @@ def find_bands(kspace: ComplexArray, mask: BoolArray) -> BoolArray:
     if _is_too_small(mask):
         return np.zeros(mask.shape[1], bool)
     lines, samples = _by_distance(mask), np.flatnonzero(mask.any(axis=0))
-    centre, inner, outer = np.split(lines, [len(lines) // 10, len(lines) // 2])
+    centre, inner, outer = np.split(lines, [len(lines) // _CENTRAL_DIVISOR, len(lines) // 2])
     outer_floor, inner_floor = (
-        scipy.ndimage.uniform_filter1d(_column_floor(kspace, part, samples), 5, mode="wrap")
+        scipy.ndimage.uniform_filter1d(
+            _column_floor(kspace, part, samples), _BAND_SMOOTHING, mode="wrap"
+        )
         for part in (outer, inner)
     )
     near, far = (
@@ -115,7 +120,7 @@ def _fit_tone(
     zipper = np.zeros_like(kspace)
     for _ in range(_ROUNDS):
         weights = (mask / local_power(sample_power(kspace - zipper), mask)).astype(np.float32)
-        bounds = column - 0.7 * padding, column + 0.7 * padding
+        bounds = column - _TONE_REACH * padding, column + _TONE_REACH * padding
         column = scipy.optimize.minimize_scalar(
             misfit, bounds=bounds, args=(weights,), options={"xatol": 1e-3}
         ).x

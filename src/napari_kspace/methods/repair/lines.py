@@ -23,6 +23,7 @@ _MARGIN = 1.25  # on the held-out error, which is itself uncertain
 _SMOOTHING = 1 / 40  # of the readout: more steadies the gain, and spreads it to still columns
 _LEAST_DISAGREEMENT = 1.6  # times the held-out error, in the column where it is highest
 _FLATTENING = 0.5  # the power of the envelope that divides k-space, so that lines can be compared
+_CONTROL_SHIFTS = range(1, 9)  # lines. A farther control would differ more in its signal.
 
 
 @dataclass(frozen=True)
@@ -131,5 +132,5 @@ def _profiles(kspace: Array, lines: Array) -> Array:
 def _controls(bad: BoolArray) -> Array:
     """Return a good line for each bad one: the same pattern, moved just clear of it."""
     lines, beside = np.flatnonzero(bad), scipy.ndimage.binary_dilation(bad)
-    moved = [(lines + side * shift) % len(bad) for shift in range(1, 9) for side in (1, -1)]
+    moved = [(lines + side * shift) % len(bad) for shift in _CONTROL_SHIFTS for side in (1, -1)]
     return np.asarray(min(moved, key=lambda rows: (bad[rows].sum(), beside[rows].sum())))

@@ -16,6 +16,7 @@ _OVER_STREAK = 20.0
 _OVER_MIRROR = 6.0  # less finds fainter spikes, and takes the peaks of a grid for them
 _MOST_PREDICTED = 0.3  # of a peak. If the other samples predict more, it is signal.
 _FAINTEST = 1e-5  # of all energy: stripes of 0.3 % of the image
+_MIRROR_WIDTH = 7  # samples: allows for an echo that is placed a little wrongly
 
 
 def find_spikes(kspace: ComplexArray, mask: BoolArray) -> BoolArray:
@@ -48,6 +49,6 @@ def _mirrored(power: Array, lines: BoolArray) -> Array:
     line, sample = echo_of(power[lines])
     # A lattice that skips the centre line can hide the echo's line, so that one is tried too.
     rows = {int(np.flatnonzero(lines)[line]), len(lines) // 2}
-    flipped = scipy.ndimage.maximum_filter(power, 7)[::-1, ::-1]
+    flipped = scipy.ndimage.maximum_filter(power, _MIRROR_WIDTH)[::-1, ::-1]
     shifts = (2 * np.array([row, sample]) + 1 - power.shape for row in rows)
     return np.asarray(np.max([np.roll(flipped, tuple(by), (0, 1)) for by in shifts], axis=0))

@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from napari_kspace.engine.method import Tick
-from napari_kspace.methods.rigid.measured import Measured
+from napari_kspace.methods.rigid.measured import MARGIN, Measured
 from napari_kspace.methods.rigid.pose_fit import PoseFit
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray, FloatArray
 from napari_kspace.physics.coils.grids import interpolate
@@ -51,7 +51,6 @@ _LEAST_WEIGHT = 0.02
 # Samples over which power is averaged. More steady it, and spread the echo's peak over weak ones.
 _SIGNAL_WIDTH, _RESIDUAL_WIDTH = 1.5, 4
 _DENSITY_WIDTH = 1.5  # samples: closes the gaps between lines, where the preconditioner would peak
-_BORDER = 8  # samples of a solved block, on both sides together, that are padding and hold no data
 # A line is weighted down once its misfit is this many times that of the lines around it.
 _OUTLIER, _NEIGHBOURS = 2.0, 17
 _USUAL_PERCENTILE = 40  # below the median, since bad lines only raise the misfit
@@ -83,7 +82,7 @@ class Alignment:
         self._encode()
         # Beyond what has been solved for, start from the lines themselves.
         first = self._model.adjoint(self._part.samples * self._counted())
-        is_known = resize_centred(np.ones(np.maximum(np.subtract(known, _BORDER), 0), bool), shape)
+        is_known = resize_centred(np.ones(np.maximum(np.subtract(known, MARGIN), 0), bool), shape)
         solved = resize_centred(to_kspace(self.image), shape)
         self.image = to_image(np.where(is_known, solved, to_kspace(first)))
         self._last = self.image, self.poses

@@ -33,7 +33,7 @@ _FINAL_STEPS = 60  # of L-BFGS on the free correction, which has two unknowns fo
 _MODELS = (("periodic", fit_periodic, 0.6), ("jerks", fit_jerks, 0.75), ("drift", fit_drift, 0.85))
 _STRONG_PHASE = 0.18  # of blur. A weaker smooth phase is ignored, since modelling it takes longer.
 _TINY = 0.5  # pixels: motion below this needs more evidence
-# Lines from the centre. One error of phase takes about five times the shift on the inner ones, and
+# Lines from the centre. One error of phase takes several times the shift on the inner ones, and
 # real shifts are alike on both, so the limit of the ratio lies between.
 _INNER, _OUTER, _SHIFT_RATIO = (1, 4), (8, 16), 2.5
 

@@ -17,8 +17,10 @@ from napari_kspace.physics.fourier import centred_extent, frequencies, resize_ce
 from napari_kspace.physics.moving import LineGrid
 from napari_kspace.physics.noise import estimated_covariance
 
+MARGIN = 8
+"""Samples around the measured ones, on both sides together, into which lines may turn."""
+
 _FEWEST_SAMPLES = 24  # along each axis, which is what the coil maps are taken from
-_MARGIN = 8  # samples around the measured ones, into which lines may turn
 _LEAST_NOISE = 1e-6  # of the bright parts, squared: weights stay finite without noise
 _ROUNDING = 1e-3  # of the bright parts: an imaginary part below this is no phase
 
@@ -65,7 +67,7 @@ class Measured:
     @property
     def image_shape(self) -> Shape:
         extents = 2 * int(np.abs(self.grid.lines + 0.5).max() + 0.5), self.grid.samples
-        return tuple(scipy.fft.next_fast_len(extent + _MARGIN) for extent in extents)
+        return tuple(scipy.fft.next_fast_len(extent + MARGIN) for extent in extents)
 
     def strongest(self, coils: int) -> "Measured":
         return replace(self, samples=self.samples[:coils], mixing=self.mixing[:coils])

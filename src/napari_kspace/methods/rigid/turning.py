@@ -18,7 +18,7 @@ from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray, Shape
 from napari_kspace.physics.differences import gradient, gradient_adjoint
 from napari_kspace.physics.fourier import centred, fft, ifft, power, uncentred
 from napari_kspace.physics.moving import OVERSAMPLING, LineGrid, spectral_slopes
-from napari_kspace.physics.regrid import BufferedTransform
+from napari_kspace.physics.regrid import OffGridTransform
 
 _MARGIN = 8  # spare rows on each side, into which lines may turn
 # The grid on which a nod's move is searched for. Each angle costs a transform, and shifts little.
@@ -134,8 +134,8 @@ class TurningLines:
     def _images(self, samples: Array) -> Array:
         return centred(self._padded(samples))
 
-    def _transform(self, poses: Array) -> BufferedTransform:
-        return BufferedTransform(self._shape, *self.grid.seen(-poses[:, 2]), OVERSAMPLING)
+    def _transform(self, poses: Array) -> OffGridTransform:
+        return OffGridTransform(self._shape, *self.grid.seen(-poses[:, 2]), OVERSAMPLING)
 
     @cached_property
     def _shape(self) -> Shape:

@@ -37,6 +37,8 @@ _SCALED_SHARPNESSES = 2.0 ** np.arange(-1, 9)
 # Lines can look decided while the image is still far from its minimum. Its error shrinks by
 # 1 - step_size in each step, and the descent goes on for this many of those time constants.
 _SETTLING = 8
+_SPARE_STEPS = 5  # at each temperature, beyond one time constant, which may be a step or two
+_EDGE_PERCENTILE = 97  # of the local range: edges cover a few percent of an image
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +149,7 @@ def anneal(
     else:
         descent = Descent(observed, observed, cliques, weight)
         sharpnesses = _SCALED_SHARPNESSES / min(clique.alpha for clique in cliques)
-        steps = min(math.ceil(1 / descent.step_size) + 5, 10 * PAPER_STEPS)
+        steps = min(math.ceil(1 / descent.step_size) + _SPARE_STEPS, 10 * PAPER_STEPS)
     settled = _SETTLING / descent.step_size
     for epoch, sharpness in enumerate(sharpnesses, 1):
         for done in range(0, steps, PAPER_STEPS):
@@ -176,4 +178,4 @@ def _strong_edges(image: Array, stretch: float) -> float:
     heights = scipy.ndimage.morphological_gradient(
         image, (2 * round(stretch) + 1,) * 2, mode="wrap"
     )
-    return float(np.percentile(heights, 97))
+    return float(np.percentile(heights, _EDGE_PERCENTILE))

@@ -27,6 +27,7 @@ from napari_kspace.physics.fourier import power
 
 # Automatic weights move in steps, so that the frames of a series can share an operator.
 _STEPS_PER_OCTAVE = 3
+_LEAST_SIGNAL = 0.1  # of the power: bounds the weight where the noise seems to be all of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,10 @@ class DirectMethod:
     """Takes the system, `tick`, and the method's own options by name."""
     has_mean: bool = False
     strength: float = 1.0
-    """The automatic weight, over the ratio of the noise's variance to the prior's."""
+    """The automatic weight, over the ratio of the noise's variance to the prior's.
+
+    More leaves less noise, and more blur and aliasing.
+    """
 
     @property
     def method(self) -> Method[Any]:
@@ -175,6 +179,6 @@ def _noise_to_signal(problem: Problem, expected: Array | float) -> float:
     energy = power(problem.samples - expected)
     assert problem.lattice is not None
     total = float(energy[problem.mask & problem.lattice.mask(problem.shape)].mean())
-    signal = max(total - len(problem.samples) * problem.noise, 0.1 * total, 1e-12)
+    signal = max(total - len(problem.samples) * problem.noise, _LEAST_SIGNAL * total, 1e-12)
     ratio = problem.noise * float(problem.coils.region.mean()) / signal
     return float(2 ** (round(_STEPS_PER_OCTAVE * math.log2(ratio)) / _STEPS_PER_OCTAVE))

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from napari_kspace.core.sampling import between_ends
+from napari_kspace.core.sampling import between_ends, has_holes
 from napari_kspace.methods.sense.pattern import longest_step, restorable
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 from napari_kspace.physics.fourier import frequencies
@@ -17,6 +17,7 @@ _MOST_FOLDS = 16  # of a lattice along both axes: each one up to this is tried
 _RIM_SHARE = 0.03
 # Outside the calibration block, at most this share of the samples may lie off the lattice.
 _STRAY_SHARE = 0.2
+_OUTER = 0.7  # of the semi-axes: taken to lie beyond any calibration block
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def _along_one_axis(mask: BoolArray) -> Lattice | None:
     lines = mask if axis == 0 else mask.T
     measured = np.asarray(lines.any(axis=1))
     # Lines may differ in length, as under an elliptical shutter, but may have no holes.
-    if np.count_nonzero(between_ends(lines) & ~lines) > 0.01 * np.count_nonzero(lines):
+    if has_holes(lines):
         return None
     places = frequencies(measured.size)[measured]
     steps = np.diff(places)
@@ -98,7 +99,7 @@ def _along_both_axes(mask: BoolArray) -> Lattice | None:
     )
     measured = mask[region]
     distance = np.hypot(rows / (np.abs(rows).max() or 1), columns / (np.abs(columns).max() or 1))
-    outer = measured & (distance > 0.7)
+    outer = measured & (distance > _OUTER)
     sizes = itertools.product(range(1, _MOST_FOLDS), range(2, _MOST_FOLDS + 1))
     for step, stride in sorted(
         (pair for pair in sizes if math.prod(pair) <= _MOST_FOLDS), key=math.prod

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_kspace.engine.array_options import REFERENCE_AXES, load_npy
 from napari_kspace.engine.options import array_option, option
-from napari_kspace.io.reading import read
+from napari_kspace.io.reading import read, read_kspace
 from napari_kspace.physics.arrays import Array
 from napari_kspace.physics.fourier import to_image
 
@@ -20,10 +20,6 @@ def _maps_in(path: Path) -> Array:
     # The transforms leave rounding errors where the maps were zero.
     strength = np.abs(maps).max(axis=-3, keepdims=True)
     return np.asarray(maps * (strength > 1e-5 * strength.max()))
-
-
-def _kspace_in(path: Path) -> Array:
-    return np.asarray(read(path).kspace)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +38,7 @@ class CalibrationOptions:
         "k-space. By default, the scan's own reference or its central lines.",
         dtype=np.complex64,
         axes=REFERENCE_AXES,
-        load=_kspace_in,
+        load=read_kspace,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.sampling import between_ends
+from napari_kspace.core.sampling import has_holes
 from napari_kspace.core.scan import Scan, is_volume, plane_mask, stack_shape
 from napari_kspace.core.volume import (
     Check,
@@ -55,8 +55,7 @@ def _with_noise(
 
 def _check_readout(scan: Scan) -> None:
     mask = true_mask(scan)
-    lines = mask.reshape(-1, mask.shape[-1])
-    if np.count_nonzero(between_ends(lines) & ~lines) > 0.01 * np.count_nonzero(lines):
+    if has_holes(mask.reshape(-1, mask.shape[-1])):
         raise KspaceError(
             "This 3D scan has gaps within its readouts, which a scanner measures whole. Its axes "
             "are probably misnamed: open it again, and call the fully sampled one read."
