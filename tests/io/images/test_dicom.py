@@ -299,3 +299,17 @@ def test_images_that_differ_in_phase_direction_or_pixel_size_are_noted(tmp_path,
     datasets = [dicom_image(STACK[0]), dicom_image(STACK[1], 4, **change)]
     scan = nk.read(write_dicom_series(tmp_path / "a", datasets))
     assert any("differ in phase direction" in note for note in scan.notes) == bool(change)
+
+
+@pytest.mark.parametrize("cause", ["intercept", "signed pixels"])
+def test_one_negative_image_in_a_large_series_keeps_its_sign(tmp_path, monkeypatch, cause):
+    monkeypatch.setattr(loaded, "LARGEST_EAGER_BYTES", 0)
+    datasets = [dicom_image(STACK[0], 4 * at) for at in range(20)]
+    expected = STACK[0].astype("<i2") - 100
+    if cause == "intercept":
+        datasets[7].RescaleSlope, datasets[7].RescaleIntercept = 1, -100
+    else:
+        datasets[7].PixelRepresentation, datasets[7].PixelData = 1, expected.tobytes()
+    scan = nk.read(write_dicom_series(tmp_path / "series", datasets))
+    assert expected.min() < 0
+    assert_allclose(np.load(nk.write(tmp_path / "out.npy", scan))[7], expected, atol=1e-3)

@@ -51,7 +51,10 @@ def read_dicom(path: Path, options: ReadOptions) -> Loaded:
         return np.asarray(stored * slope + intercept, np.float32)
 
     notes += [*left_out, *guess, *remarks]
-    scan = scan_of_images(path, stack, first.shape, load, geometry, notes, first.encoding)
+    is_unsigned = all(frame.is_unsigned for frame in frames)
+    scan = scan_of_images(
+        path, stack, first.shape, load, geometry, notes, first.encoding, is_unsigned=is_unsigned
+    )
     return Loaded(scan, {"identity": found[index].identity})
 
 

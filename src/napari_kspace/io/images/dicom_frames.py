@@ -39,6 +39,8 @@ class Frame:
     """Of the normal, down the rows, and along a row. Zero if unknown."""
     voxel_size: tuple[float, float, float]
     rescale: tuple[float, float]
+    is_unsigned: bool
+    """Whether its header rules out negative values."""
     phase_direction: str
     encoding: Encoding | None
     echo_time: float
@@ -163,6 +165,7 @@ def _frame(path: Path, dataset: Any, number: int) -> Frame:
         directions=is_placed * np.array([np.cross(across, down), down, across]),
         voxel_size=(numbers("PixelMeasures", "SliceThickness", 0)[0], height, width),
         rescale=(slope, intercept),
+        is_unsigned=dataset.get("PixelRepresentation") == 0 and min(slope, intercept) >= 0,
         phase_direction=str(value("MRFOVGeometry", "InPlanePhaseEncodingDirection") or ""),
         encoding=stated_encoding(dataset.get("MRAcquisitionType")),
         echo_time=float(value("MREcho", "EffectiveEchoTime") or dataset.get("EchoTime") or 0),

@@ -1,6 +1,5 @@
 """Reads NIfTI. Of the two axes in a slice, the first is our columns, and the second our rows."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -49,9 +48,7 @@ def read_nifti(path: Path, options: ReadOptions) -> Loaded:
     geometry, guess = with_phase_axis(geometry_in(layout), chosen, is_horizontal)
     notes += [*guess, *guesses, *remarks]
     encoding = stated_encoding(description.get("MRAcquisitionType"))
-    scan = scan_of_images(
-        path, stack, (rows, columns), load, geometry, notes, encoding, math.prod(outer)
-    )
+    scan = scan_of_images(path, stack, (rows, columns), load, geometry, notes, encoding)
     return Loaded(scan, {"header": layout, "sidecars": carried, "is_pair": bool(pair)})
 
 

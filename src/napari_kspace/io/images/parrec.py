@@ -73,7 +73,10 @@ def read_parrec(path: Path, options: ReadOptions) -> Loaded:
 
     encoding = _ENCODINGS.get(general.get("scan_mode", ""))
     notes += [*guess, *remarks]
-    return Loaded(scan_of_images(data, stack, plane, load, geometry, notes, encoding))
+    is_unsigned = bool(min(own["rescale slope"].min(), own["rescale intercept"].min()) >= 0)
+    return Loaded(
+        scan_of_images(data, stack, plane, load, geometry, notes, encoding, is_unsigned=is_unsigned)
+    )
 
 
 def _parsed(header: Path) -> tuple[dict[str, Any], Any]:

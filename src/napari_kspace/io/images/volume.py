@@ -72,12 +72,13 @@ def scan_of_images(
     geometry: Geometry,
     notes: list[str],
     encoding: Encoding | None = None,
-    most_surveyed: int = 16,
+    *,
+    is_unsigned: bool = False,
 ) -> Scan:
     """Make a scan of ([coil,] rows, columns) images.
 
-    A large real-valued series stays on disk, and `most_surveyed` of its planes are looked at for
-    negative and missing values.
+    A large real-valued series stays on disk. It is read once for negative and missing values,
+    unless its header rules them out, as `is_unsigned` says.
     """
     shape = tuple(stack.values())
     check_size(shape, plane)
@@ -99,8 +100,7 @@ def scan_of_images(
         scan = Scan.from_array(images, axes, "image")
     else:
         own = plane[::-1] if geometry.read_first else plane
-        surveyed = list(np.ndindex(shape))[:: math.ceil(math.prod(shape) / most_surveyed)]
-        is_signed = bool(min(finite(index).min() for index in surveyed) < 0)
+        is_signed = not is_unsigned and bool(min(finite(at).min() for at in np.ndindex(shape)) < 0)
 
         def image(index: Shape) -> Array:
             return np.asarray(geometry.in_source_order(finite(index)), np.float32)
