@@ -237,3 +237,15 @@ def test_a_phase_file_that_is_named_first_does_not_replace_its_magnitude():
     assert main(command("a_ph.nii", "a.nii")) == 0
     assert list(outputs()) == ["a.kspace.h5"]
     assert is_right("a.kspace.h5", "a.nii")
+
+
+def test_an_input_is_redone_once_its_named_sequence_has_changed(capsys):
+    files.pulseq_gradient_echo().write(Path("played.dat")).rename("a.dat")
+    words = command("a.dat", "--sequence", "played.seq")
+    for expected in ("1 done", "1 finished earlier"):
+        assert main(words) == 0
+        assert expected in capsys.readouterr().out
+    files.pulseq_gradient_echo(range(11, -13, -1)).write(Path("played.dat"))
+    assert main(words) == 0
+    assert "1 done" in capsys.readouterr().out
+    assert nk.read(OUT / "a.kspace.h5").acquisition_order[0] == 11

@@ -13,6 +13,7 @@ from napari_kspace.core.result import Result
 from napari_kspace.engine.runner import Progress
 from napari_kspace.io.formats import files_of
 from napari_kspace.io.options import WriteOptions
+from napari_kspace.io.paths import user_path
 from napari_kspace.io.reading import read
 from napari_kspace.io.writing import write
 from napari_kspace.pipeline.batch.ledger import Ledger, Record, digest
@@ -73,7 +74,7 @@ class Task:
     ) -> Status:
         started, folder = time.perf_counter(), self.ledger.folder
         # Before reading: an input that changes meanwhile is then redone by the next run.
-        input_digest = digest(files_of(self.source))
+        input_digest = digest(self._inputs())
         earlier = self.ledger.get(self.source)
         if earlier is not None and self._is_finished(earlier, input_digest):
             return "kept"
@@ -107,6 +108,12 @@ class Task:
                     (folder / path.name).rename(staging / f"{path.name}.replaced")
                 path.replace(folder / path.name)
         return "done"
+
+    def _inputs(self) -> list[Path]:
+        named = self.overrides.get("sequence")
+        sequences = [] if named is None else [user_path(named)]
+        # Reading says why a sequence is missing.
+        return [*files_of(self.source), *filter(Path.is_file, sequences)]
 
     def _is_finished(self, record: Record, input_digest: str) -> bool:
         outputs = {self.ledger.folder / name: made for name, made in record.outputs.items()}
