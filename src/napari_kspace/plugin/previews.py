@@ -1,12 +1,13 @@
 """Previews of a source layer: which plane they are of, and where they lie."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_kspace.core.provenance import Step
+from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import Family
 from napari_kspace.engine.options import build
 from napari_kspace.engine.preview import Preview, preview
@@ -38,8 +39,14 @@ def read_axis(canvas: Canvas) -> int:
     return -2 if canvas.read_first else -1
 
 
-def preview_job(family: Family, step: Step, canvas: Canvas, at: Crossing) -> PreviewJob:
-    """Return the work of one preview, for any thread."""
+def preview_job(
+    family: Family,
+    step: Step,
+    canvas: Canvas,
+    at: Crossing,
+    from_scan: Callable[[Scan], Mapping[str, object]] = lambda _: {},
+) -> PreviewJob:
+    """Return the work of one preview, for any thread. `from_scan` adds options as part of it."""
     values, index = step.options, at.plane
     is_whole = attached_scan(canvas.source) is not None or values.get("along") in _VOLUME_AXES
     load = scan_loader(canvas.source, canvas.read_first, None if is_whole else index)
@@ -48,10 +55,9 @@ def preview_job(family: Family, step: Step, canvas: Canvas, at: Crossing) -> Pre
         values, index = vars(options_of_plane(options, canvas.stack, index)), (0,) * len(index)
 
     def work(progress: Progress, cancel: threading.Event) -> Preview:
-        position = (*index, 0, at.column)
-        made = preview(
-            family, load(), step.method, values, position, progress=progress, cancel=cancel
-        )
+        scan, position = load(), (*index, 0, at.column)
+        every = {**values, **from_scan(scan)}
+        made = preview(family, scan, step.method, every, position, progress=progress, cancel=cancel)
         with_image(made.result.scan)
         return made
 

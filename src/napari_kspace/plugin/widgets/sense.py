@@ -1,7 +1,6 @@
 """The SENSE widget."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +9,7 @@ from napari.layers import Labels, Shapes
 
 from napari_kspace.core.provenance import Step
 from napari_kspace.core.result import Result
+from napari_kspace.core.scan import Scan
 from napari_kspace.engine.planes import scaled_plane
 from napari_kspace.methods.sense import SENSE
 from napari_kspace.methods.sense.calibration import (
@@ -21,9 +21,10 @@ from napari_kspace.methods.sense.coils import outline
 from napari_kspace.methods.sense.options import CoilOptions
 from napari_kspace.physics.arrays import Array, Shape
 from napari_kspace.physics.coils.grids import regridded
+from napari_kspace.physics.solvers import no_report
 from napari_kspace.plugin.drawing import Canvas, Role
-from napari_kspace.plugin.previews import Crossing, PreviewJob
-from napari_kspace.plugin.sources import attached_scan, scan_loader
+from napari_kspace.plugin.previews import Crossing, PreviewJob, preview_job
+from napari_kspace.plugin.sources import scan_loader
 from napari_kspace.plugin.widgets.controls import row
 from napari_kspace.plugin.widgets.diagnostics import Styles
 from napari_kspace.plugin.widgets.frame import CorrectionWidget
@@ -68,12 +69,12 @@ class SenseWidget(CorrectionWidget):
         return f"The mean g-factor is {np.nanmean(means):.2f}." if np.isfinite(means).any() else ""
 
     def _preview_job(self, step: Step, canvas: Canvas, at: Crossing) -> PreviewJob:
-        # A preview sees one frame, which may depend on the others for its calibration.
-        scan = attached_scan(self._picker.required())
-        if scan is not None and step.options["calibration"] is None:
-            calibration = series_calibration(scan, lambda _: None)
-            step = replace(step, options={**step.options, "calibration": calibration})
-        return super()._preview_job(step, canvas, at)
+        def borrowed(scan: Scan) -> dict[str, Array | None]:
+            # A preview sees one frame, which may depend on the others for its calibration.
+            is_given = step.options["calibration"] is not None
+            return {} if is_given else {"calibration": series_calibration(scan, no_report)}
+
+        return preview_job(self.family, step, canvas, at, borrowed)
 
     def _draw_noise_box(self) -> None:
         hint = "Draw a large box outside the object. Folded copies may cross it."
