@@ -20,6 +20,7 @@ from napari_kspace.cli.main import main
 from napari_kspace.pipeline.batch.ledger import Ledger
 from tests.support import files
 from tests.support.truth import head_kspace, nrmse, scan_of
+from tests.support.vendor_files import pulseq_gradient_echo
 
 OUT = Path("out")
 
@@ -240,12 +241,12 @@ def test_a_phase_file_that_is_named_first_does_not_replace_its_magnitude():
 
 
 def test_an_input_is_redone_once_its_named_sequence_has_changed(capsys):
-    files.pulseq_gradient_echo().write(Path("played.dat")).rename("a.dat")
+    pulseq_gradient_echo().write(Path("played.dat")).rename("a.dat")
     words = command("a.dat", "--sequence", "played.seq")
     for expected in ("1 done", "1 finished earlier"):
         assert main(words) == 0
         assert expected in capsys.readouterr().out
-    files.pulseq_gradient_echo(range(11, -13, -1)).write(Path("played.dat"))
+    pulseq_gradient_echo(range(11, -13, -1)).write(Path("played.dat"))
     assert main(words) == 0
     assert "1 done" in capsys.readouterr().out
     assert nk.read(OUT / "a.kspace.h5").acquisition_order[0] == 11
