@@ -100,8 +100,7 @@ def disagreement(plane: Plane, tick: Tick) -> str | None:
     numbers = np.arange(len(plane.mask))[rows][lines]
     breaks = errors.breaks
     if breaks.any() and plane.acquired_lines is not None:
-        measured = replace(plane, mask=plane.mask & plane.acquired_lines[:, np.newaxis])
-        breaks = breaks & ~_cleared_by_calibration(measured)[numbers]
+        breaks = breaks & ~_cleared_by_calibration(plane.kspace, _as_measured(plane))[numbers]
     if breaks.any():
         places = in_runs("line", numbers[breaks])
         return f"K-space does not continue across {places}. The object may have moved there."
@@ -113,9 +112,7 @@ def disagreement(plane: Plane, tick: Tick) -> str | None:
 
 def has_bad_shot(plane: Plane, tick: Tick) -> bool:
     """Whether lines at even steps are wrong, and the object stayed in place for all others."""
-    mask = plane.mask
-    if plane.acquired_lines is not None and plane.acquired_lines.any():
-        mask = mask & plane.acquired_lines[:, np.newaxis]
+    mask = _as_measured(plane)
     rows, columns = even_parts(mask)[0]
     errors = find_line_errors(plane.kspace[:, rows, columns], mask[rows, columns], None, tick)
     bad = set(np.flatnonzero(errors.bad).tolist())
@@ -128,6 +125,8 @@ def has_bad_shot(plane: Plane, tick: Tick) -> bool:
 def may_disagree(plane: Plane, tick: Tick) -> bool:
     """Screen a plane as measured, accelerated or not: whether a ghost or any line stands out."""
     parts = even_parts(plane.mask) if plane.has_phase else []
+    cleared = np.zeros(len(plane.mask), bool)
+    # The calibration block comes first, and clears its lines as in `_cleared_by_calibration`.
     for rows, columns in reversed(parts):
         kspace, mask = plane.kspace[:, rows, columns], plane.mask[rows, columns]
         if not is_dense_block(mask):
@@ -135,21 +134,28 @@ def may_disagree(plane: Plane, tick: Tick) -> bool:
         is_folded = (rows.step or 1) > 1
         if not is_folded and background_ghosting(kspace, mask) > VISIBLE_GHOSTING:
             return True
-        cleared = _cleared_by_calibration(plane)[rows] if is_folded else False
         shots = None if plane.shots is None else plane.shots[rows]
-        if has_suspect_lines(kspace, mask, shots, cleared):
+        if has_suspect_lines(kspace, mask, shots, cleared[rows]):
             return True
+        cleared[rows][REACH:-REACH] = True
     return False
 
 
-def _cleared_by_calibration(plane: Plane) -> BoolArray:
+def _as_measured(plane: Plane) -> BoolArray:
+    """Return the mask without the lines that unfolding filled."""
+    if plane.acquired_lines is None or not plane.acquired_lines.any():
+        return plane.mask
+    return np.asarray(plane.mask & plane.acquired_lines[:, np.newaxis])
+
+
+def _cleared_by_calibration(kspace: ComplexArray, mask: BoolArray) -> BoolArray:
     """Return the lines within a calibration block in which none stands out.
 
     On a lattice, the steep fall from the echo to the next line can pass for an error.
     """
-    cleared, (_, *blocks) = np.zeros(len(plane.mask), bool), even_parts(plane.mask)
+    cleared, (_, *blocks) = np.zeros(len(mask), bool), even_parts(mask)
     for rows, columns in blocks:
-        kspace, mask = plane.kspace[:, rows, columns], plane.mask[rows, columns]
-        if is_dense_block(mask) and not has_suspect_lines(kspace, mask, None):
+        block = mask[rows, columns]
+        if is_dense_block(block) and not has_suspect_lines(kspace[:, rows, columns], block, None):
             cleared[rows][REACH:-REACH] = True
     return cleared

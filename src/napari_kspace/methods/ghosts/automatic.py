@@ -7,8 +7,6 @@ from napari_kspace.methods.evidence import refuse_aliased_volume
 from napari_kspace.methods.ghosts import breathing, joint, nyquist, pulsation
 from napari_kspace.methods.ghosts.options import ModelOptions, prepare
 from napari_kspace.methods.rigid.detection import unless_moved
-from napari_kspace.methods.rigid.head import Head
-from napari_kspace.methods.rigid.measured import with_skipped_lines
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,17 +23,11 @@ def _correct(plane: Plane, options: AutomaticOptions, tick: Tick) -> CorrectedPl
         return breathing.correct(plane, options, tick)
     if text := unless_moved(nyquist.detect, plane, tick):
         return _because(text, nyquist.METHOD.correct(plane, nyquist.NyquistOptions(), tick))
-    if (text := breathing.detect(plane, tick)) and not _nodded(plane, tick):
+    if text := unless_moved(breathing.detect, plane, tick, shots=False):
         return _because(text, breathing.correct(plane, options, tick))
     if text := unless_moved(pulsation.detect, plane, tick):
         return _because(text, pulsation.correct(plane, options, tick))
     return joint.METHOD.correct(plane, options, tick)
-
-
-def _nodded(plane: Plane, tick: Tick) -> bool:
-    """Only nods count against breathing, since a pose for each shot also explains much of it."""
-    whole = with_skipped_lines(plane, tick)
-    return whole is not None and Head(whole, None, tick).nodded()
 
 
 def _because(evidence: str, answer: CorrectedPlane) -> CorrectedPlane:
