@@ -7,6 +7,7 @@ import pytest
 import napari_kspace as nk
 from napari_kspace.engine.planes import scaled_plane
 from napari_kspace.methods.evidence import disagreement
+from napari_kspace.methods.ghosts import breathing
 from napari_kspace.pipeline.findings import ARTIFACTS
 from tests.support.truth import fft, head_kspace, ifft, nrmse, scan_of
 
@@ -121,12 +122,35 @@ def test_neither_aliasing_nor_turning_shots_pass_for_breathing(name, options):
     assert ARTIFACTS["breathing"].detect(scaled_plane(scan, ()), lambda _: None) is None
 
 
+def with_bad_shot(still, first):
+    images, kspace, lines = ifft(still.kspace), np.array(still.kspace), still.kspace.shape[1]
+    upper = np.clip((lines / 2 - np.arange(lines)) / (lines / 8), 0, 1)[:, None]
+    blinked = images + upper * (np.exp(2j) * np.roll(images, 4, axis=1) - images)
+    kspace[:, first::16] = fft(blinked)[:, first::16]
+    return nk.Scan.from_array(kspace, still.axes)
+
+
+@pytest.mark.parametrize("cause", ["jerks", "a bad shot"])
+def test_depths_with_a_few_spikes_do_not_pass_for_breathing(cause):
+    if cause == "jerks":
+        still = nk.phantom(size=145, coils=8, phase=1.918)
+        moves = {"translation": (4.09, 4.82), "rotation": 2, "seed": 1968018912}
+        scan = nk.simulate(still, noise=0.004, **moves).scan
+    else:
+        spoiled = with_bad_shot(nk.phantom("abdomen", size=160, coils=8, phase=0.664), 6)
+        scan = nk.simulate(spoiled, noise=0.0056, partial_fourier=0.75, truncation=122).scan
+    assert breathing.detect(scaled_plane(scan, ()), lambda _: None) is None
+
+
+def test_ghosts_of_the_whole_object_do_not_pass_for_a_vessel():
+    still = nk.phantom(size=128, coils=4, phase=1.387)
+    ghosted = nk.simulate(still, ghosts="butterworth low-pass", ghost_offsets=(-36.8, 36.8)).scan
+    scan = nk.simulate(ghosted, noise=0.024, partial_fourier=0.75, truncation=92, seed=1107211485)
+    assert not nk.deghost(scan.scan, "pulsation").report["changed"]
+
+
 def test_one_bad_shot_is_refilled_and_not_taken_for_nods():
     still = nk.phantom("abdomen", size=128, coils=6, phase=1, noise=0.02)
-    images, kspace = ifft(still.kspace), np.array(still.kspace)
-    upper = np.clip((64 - np.arange(128)) / 16, 0, 1)[:, None]
-    blinked = images + upper * (np.exp(2j) * np.roll(images, 4, axis=1) - images)
-    kspace[:, 6::16] = fft(blinked)[:, 6::16]
-    scan = nk.Scan.from_array(kspace, still.axes)
+    scan = with_bad_shot(still, 6)
     result = nk.correct(scan, artifacts=nk.diagnose(scan)[0].artifact)
     assert nrmse(result.image, still.image()) < 0.2 * nrmse(scan.image(), still.image())

@@ -19,7 +19,6 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import array_option
 from napari_kspace.io.breathing import read_signal
-from napari_kspace.methods.evidence import has_bad_shot
 from napari_kspace.methods.ghosts.deformation import Breaths, DeformationFit
 from napari_kspace.methods.ghosts.options import RegionOptions, prepare
 from napari_kspace.methods.ghosts.physiological import corrected, measured_lines, required_lines
@@ -48,9 +47,10 @@ _LEAST_EXPLAINED, _CLEARLY_EXPLAINED, _BELT_SUFFICES = 0.3, 0.65, 0.8
 # Falls in the mean logarithm of the gradient's power: always needed, and enough to name breathing.
 _LEAST_SHARPENING, _CLEAR_SHARPENING = 0.08, 0.45
 _LEAST_DEFORMATION = 0.3  # the share of the field that no rigid motion gives
-# A few bad lines, or one move, can also be fitted as depths. Breathing moves more, and repeatedly.
-_LEAST_MOVING_LINES, _FEWEST_SWINGS = 0.25, 3
-_AT_REST = 0.4  # deviations from the median depth, within which a line does not count as moving
+_FEWEST_SWINGS = 3  # one move can also be fitted as depths, and breathing repeats
+# The depths' kurtosis is about 2 for steady breaths and 3 for noise. Jerks are fitted as cusps, so
+# above the first limit twice the swings are needed. A bad shot gives spikes, and 6 or more.
+_CUSPED, _SPIKED = 3, 5.5
 _SUPPORT_MARGIN = 4  # pixels: the body's edge moves beyond its outline. The field fades in half.
 _BODY_LEVEL = 0.2  # of the bright parts of the coarse image, which is above most of its ghosts
 _LEAST_EXCESS = 0.1  # of the misfit over the noise's. A share of less would be chance.
@@ -97,16 +97,13 @@ def detect(plane: Plane, tick: Tick) -> str | None:
     skips_lines = np.median(np.diff(measured.rows)) > 1
     least_match = _LEAST_ACCELERATED_MATCH if skips_lines else _LEAST_MATCH
     for found in _fits(plane, measured, BreathingOptions(), tick, least_match):
-        depths, is_recorded = found.fit.central_depths, found.fit.breaths.belt is not None
-        moving = np.mean(np.abs(depths - np.median(depths)) > _AT_REST * depths.std())
+        is_recorded = found.fit.breaths.belt is not None
         if _deformation(found, plane.aspect) < _LEAST_DEFORMATION:
             return None
         is_clear = found.explained > _CLEARLY_EXPLAINED or found.sharpening > _CLEAR_SHARPENING
-        is_rhythmic = moving > _LEAST_MOVING_LINES and _swings(depths) >= _FEWEST_SWINGS
-        is_rhythmic &= _excursion(found) > _LEAST_EXCURSION
-        if is_rhythmic and (is_clear if len(plane.kspace) > 1 else is_recorded):
-            if not is_recorded and has_bad_shot(plane, tick):
-                return None
+        is_rhythmic = _is_rhythmic(found.fit.central_depths, is_recorded)
+        is_large = _excursion(found) > _LEAST_EXCURSION
+        if is_rhythmic and is_large and (is_clear if len(plane.kspace) > 1 else is_recorded):
             source = "with the recorded signal" if is_recorded else "from line to line"
             return f"The body deforms {source}, by about {_excursion(found):.0f} pixels."
     return None
@@ -243,6 +240,13 @@ def _belt(plane: Plane, measured: Measured, options: BreathingOptions) -> Array 
     known = signal[np.isfinite(signal)]
     is_usable = 2 * len(known) > len(signal) and np.ptp(known) > 0
     return np.asarray((signal - known.mean()) / known.std()) if is_usable else None
+
+
+def _is_rhythmic(depths: Array, is_recorded: bool) -> bool:
+    # A belt vouches for any waveform, as that of a sigh.
+    kurtosis = 0 if is_recorded else np.mean((depths - depths.mean()) ** 4) / depths.var() ** 2
+    needed = _FEWEST_SWINGS * (2 if kurtosis > _CUSPED else 1)
+    return bool(kurtosis < _SPIKED and _swings(depths) >= needed)
 
 
 def _swings(depths: Array) -> int:

@@ -6,10 +6,10 @@ import numpy as np
 import scipy
 
 from napari_kspace.engine.method import Tick
-from napari_kspace.methods.ghosts.vessels import Separation
+from napari_kspace.methods.ghosts.vessels import Separation, Vessel
 from napari_kspace.methods.rigid.measured import Measured
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
-from napari_kspace.physics.fourier import frequencies, power
+from napari_kspace.physics.fourier import frequencies, power, to_image, to_kspace
 from napari_kspace.physics.masks import object_mask
 
 _LINES = 64  # central ones. Ghosts fill their columns, so the phase axis needs little resolution.
@@ -28,6 +28,8 @@ _LEAST_MISFIT = 0.25  # for each coil. Less is within what the maps miss.
 _LEAST_EXCESS = 1.6  # times the misfit beside the band, and that of the body's usual column
 _LEAST_EXPLAINED = 0.8  # of that excess
 _LEAST_LIKENESS = 0.9  # of the ghosts' coil weights and the vessel's
+# Of its columns' energy. Removing weaker ghosts can raise that by chance, where they cancel tissue.
+_STRONG_GHOSTS = 0.15
 
 
 def find_vessels(measured: Measured, tick: Tick) -> list[BoolArray]:
@@ -66,10 +68,21 @@ def find_vessels(measured: Measured, tick: Tick) -> list[BoolArray]:
         alike = np.abs(vessel.weights.conj() @ fit.maps[..., _middle(band)]) ** 2
         alike *= body[:, band].any(axis=1)
         explained = (before - after)[band].sum() / (before - usual)[band].sum()
-        if explained > _LEAST_EXPLAINED and alike.max() > _LEAST_LIKENESS:
+        is_likely = explained > _LEAST_EXPLAINED and alike.max() > _LEAST_LIKENESS
+        if is_likely and not _adds_energy(fit, vessel):
             spot = _spot(np.abs(fit.images[0]), band, alike, whole[0], _symmetry(ghosts))
             found.append(_disc(band, spot, whole, whole[0]))
     return found
+
+
+def _adds_energy(fit: Separation, vessel: Vessel) -> bool:
+    """Whether strong ghosts only cancel false tissue, as in a fit to ghosts of the whole body."""
+    ghosts = to_kspace(fit.ghosts()) * fit.mask
+    before, removed, after = (
+        power(to_image(samples))[:, vessel.columns].sum()
+        for samples in (fit.samples, ghosts, fit.samples - ghosts)
+    )
+    return bool(removed > _STRONG_GHOSTS * before and after > before)
 
 
 def _relative_residual(fit: Separation) -> Array:
