@@ -251,3 +251,15 @@ def test_plain_ghosts_that_never_reach_the_background_are_reduced():
     ).scan
     after = nk.deghost(ghosted).scan.kspace
     assert np.linalg.norm(after - still) < 0.85 * np.linalg.norm(ghosted.kspace - still)
+
+
+def test_lines_that_ghosts_cancel_are_not_amplified_where_the_object_fills_its_columns(rng):
+    support = np.zeros((64, 48), bool)
+    support[:, 8:40] = True
+    image = support * (1 + 4 * ndimage.gaussian_filter(rng.normal(size=support.shape), 2))
+    ghosted = image + 0.5 * (np.roll(image, 16, axis=0) + np.roll(image, -16, axis=0))
+    ghosted = ghosted + 0.05 * complex_noise(rng, support.shape)
+    # An estimate is never exact: this one leaves 2 % of every fourth line, and none is there.
+    dtfs = np.full((2, *support.shape), 0.49)
+    result = nk.deghost(scan_of(fft(ghosted[None])), "joint", support, [-16, 16], dtfs)
+    assert nrmse(result.image, np.abs(image)) < 0.6 * nrmse(np.abs(ghosted), np.abs(image))

@@ -13,6 +13,9 @@ from napari_kspace.physics.noise import noise_level
 
 _STEPS = 10  # of conjugate gradients, for each coil and penalty
 _MILD_PENALTY = 0.07  # more forces ringing and faint tissue outside the support into the ghosts
+# On columns that the object fills. Nothing else bounds it there, where ghosts cancel a line.
+# More leaves more of the ghosts.
+_RIDGE = 0.01
 _NEIGHBOURHOOD = 13  # samples of k-space over which power is averaged
 _CHANCE_SHARE = 0.25  # an estimated share this near to 0 or 1 is taken to be that
 _NOISE_MARGIN = 1.1  # noise that is taken for signal gets ghosts of its own
@@ -28,12 +31,14 @@ def ghosts_of(plane: Plane, response: ComplexArray, support: BoolArray, tick: Ti
     ghostless = _ghostless_share(power(data), np.abs(whole) ** 2, noise_share, mask)
 
     outside = uncentred(~regridded(support, shape)).astype(np.float32)
+    ridge = np.float32(_RIDGE) * ~outside.any(axis=0)
     source, whole = np.zeros_like(data), uncentred(whole)
     for coil, measured in enumerate(uncentred(data)):
         tick(coil / len(data))
         # The mild penalty leaves room for ringing and faint tissue outside the support.
         for penalty in (1.0, max(_MILD_PENALTY, ghostless)):
-            source[coil] = solve_object(measured, whole, penalty * outside, source[coil], _STEPS)
+            weights = penalty * outside + ridge
+            source[coil] = solve_object(measured, whole, weights, source[coil], _STEPS)
     # A Wiener filter, since the ghost of the source's noise would only add noise.
     source = centred(source) * (1 - ghostless * noise_share)
     return np.asarray(resize_centred(source, response.shape) * response * plane.mask, np.complex64)
