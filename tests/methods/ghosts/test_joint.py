@@ -263,3 +263,15 @@ def test_lines_that_ghosts_cancel_are_not_amplified_where_the_object_fills_its_c
     dtfs = np.full((2, *support.shape), 0.49)
     result = nk.deghost(scan_of(fft(ghosted[None])), "joint", support, [-16, 16], dtfs)
     assert nrmse(result.image, np.abs(image)) < 0.6 * nrmse(np.abs(ghosted), np.abs(image))
+
+
+def test_ghosts_that_a_dtf_claims_and_the_data_lack_are_not_subtracted(rng):
+    support = np.zeros((128, 96), bool)
+    support[:, 8:88] = True
+    image = support * (5 + rng.normal(size=support.shape))
+    ky, kx = np.ogrid[-64:64, -48:48]
+    ghosted = fft(image) * (1 + 0.8 * (np.hypot(ky, kx) < 24) * np.cos(2 * np.pi * ky * 37 / 128))
+    everywhere = np.full((2, *support.shape), 0.4)
+    result = nk.deghost(scan_of(ghosted[None]), "joint", support, [-37, 37], everywhere)
+    outer = np.hypot(ky, kx) > 40
+    assert nrmse(result.scan.kspace[0][outer], ghosted[outer]) < 0.2

@@ -8,7 +8,15 @@ from napari_kspace.methods.ghosts.grids import acquired_shape
 from napari_kspace.methods.ghosts.kernels import solve_object
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray
 from napari_kspace.physics.coils.grids import regridded
-from napari_kspace.physics.fourier import centred, power, resize_centred, uncentred
+from napari_kspace.physics.fourier import (
+    centred,
+    frequencies,
+    power,
+    resize_centred,
+    to_image,
+    to_kspace,
+    uncentred,
+)
 from napari_kspace.physics.noise import noise_level
 
 _STEPS = 10  # of conjugate gradients, for each coil and penalty
@@ -19,6 +27,10 @@ _RIDGE = 0.01
 _NEIGHBOURHOOD = 13  # samples of k-space over which power is averaged
 _CHANCE_SHARE = 0.25  # an estimated share this near to 0 or 1 is taken to be that
 _NOISE_MARGIN = 1.1  # noise that is taken for signal gets ghosts of its own
+_PERIOD = 25  # samples: one period of the modulation by the nearest ghost that is sought
+# Shares of the ghosts that the data hold. Above the second, a shortfall is chance.
+_DOUBTED, _TRUSTED = 0.6, 0.85
+_CENTRE = 32  # samples. Within this radius a few strong ones decide a mean, so the fit is trusted.
 
 
 def ghosts_of(plane: Plane, response: ComplexArray, support: BoolArray, tick: Tick) -> ComplexArray:
@@ -41,7 +53,25 @@ def ghosts_of(plane: Plane, response: ComplexArray, support: BoolArray, tick: Ti
             source[coil] = solve_object(measured, whole, weights, source[coil], _STEPS)
     # A Wiener filter, since the ghost of the source's noise would only add noise.
     source = centred(source) * (1 - ghostless * noise_share)
-    return np.asarray(resize_centred(source, response.shape) * response * plane.mask, np.complex64)
+    ghosts = resize_centred(source, response.shape) * response * plane.mask
+    # The background shows for itself whether its ghosts are there.
+    absent = to_kspace(support * to_image(ghosts * (1 - _share_present(ghosts, plane))))
+    return np.asarray(ghosts - absent * plane.mask, np.complex64)
+
+
+def _share_present(ghosts: ComplexArray, plane: Plane) -> Array:
+    """Return how much of the ghosts the data hold around each sample, by least squares.
+
+    Where a DTF was fitted to noise, subtracting all of its ghost would add energy, and so error.
+    """
+    envelope = _local_mean(power(plane.kspace), plane.mask) + 1e-20
+    shared, whole = (
+        scipy.ndimage.uniform_filter(product / envelope, _PERIOD)
+        for product in ((plane.kspace.conj() * ghosts).real.sum(axis=0), power(ghosts))
+    )
+    share = np.interp(shared / (np.abs(whole) + 1e-12), (0, _DOUBTED, _TRUSTED), (0, _DOUBTED, 1))
+    ky, kx = (frequencies(size) / _CENTRE for size in plane.mask.shape)
+    return np.asarray(share + (1 - share) * np.exp(-(ky[:, np.newaxis] ** 2 + kx**2)))
 
 
 def _ghostless_share(energy: Array, gain: Array, noise_share: Array, mask: BoolArray) -> float:
