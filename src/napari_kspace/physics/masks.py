@@ -10,9 +10,10 @@ _PERCENTILES = (5, 99)  # the darkest and the bright parts, which a few stray pi
 _LEAST_BRIGHT = 0.1  # of the peak, for an object that covers too few pixels to set a percentile
 # Of the range. In an image without background, twice the darkest parts would cut off tissue.
 _HIGHEST_FLOOR = 0.25
+_TISSUE = 0.08  # of the bright parts. Less takes in ringing and ghosts, and more loses dark tissue.
 
 
-def object_mask(image: Array, level: float = 0.08, *, is_noisy: bool = True) -> BoolArray:
+def object_mask(image: Array, level: float = _TISSUE, *, is_noisy: bool = True) -> BoolArray:
     """Return what is brighter than `level` times the bright parts, without holes or specks.
 
     If the image `is_noisy`, it is smoothed, and the threshold stays above its darkest parts. One
