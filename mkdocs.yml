@@ -2,7 +2,7 @@
 site_name: napari-kspace
 site_description: Open MRI k-space in napari and remove its artifacts
 strict: true
-use_directory_urls: false # so that the built pages also open straight from disk
+use_directory_urls: false # so that the built pages open from disk too. Search needs a server.
 hooks: [scripts/site_hooks.py]
 watch: [README.md]
 

@@ -1,28 +1,32 @@
 """How often `diagnose` is right: on real anatomy and on phantoms, with simulated artifacts.
 
-Every finding counts. Usage: ``python -m benchmarks.diagnosis [anatomy] [phantoms] [files]``.
+Every finding counts. Usage: ``python -m benchmarks.diagnosis [PART ...]``.
 """
 
 import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from skimage.registration import phase_cross_correlation
 
 import napari_kspace as nk
-from benchmarks.common import SCANS, print_table, run_parts, scan_of
+from benchmarks.common import SCANS, nrmse, print_table, run_parts, scan_of
 from napari_kspace.physics.coils.ratio import taper
 from napari_kspace.physics.fourier import frequencies, to_image, to_kspace
+from napari_kspace.physics.motion import shift_factors
 from napari_kspace.pipeline.findings import ARTIFACTS
 from napari_kspace.simulation.ghosts import DTF_NAMES
 from napari_kspace.simulation.scanner import complex_noise
 
-SEED = int(os.environ.get("SEED", 5))  # 0 to 4 were used in tuning
+SEED = int(os.environ.get("SEED", 20))  # 0 to 15 were used in tuning
 # None has no artifact but those of its sampling. The last three need several coils.
 FAULTS = (
     *(None, None, "spikes", "offset", "zipper", "interference", "nyquist_ghost"),
     *("rigid_motion", "rigid_motion", "ghosts", "breathing", "pulsation", "corrupted_lines"),
 )
+_BETWEEN_LINES = tuple(dict.fromkeys(FAULTS[FAULTS.index("nyquist_ghost") :]))
+_SAMPLING = {"acceleration", "partial_fourier", "truncation"}
 _ROUNDS = 5
 _ANATOMY = ("brain_slice.npz", "se_t1_sag_data.mat", "knee.mat")
 
@@ -49,8 +53,10 @@ def _phantom_subject(rng: Random, needs_coils: bool) -> tuple[nk.Scan, set[str]]
     return scan_of(sharp.kspace * taper(sharp.kspace.shape[1:], 0.3)), set()
 
 
-def _case(subject: Subject, fault: str | None, rng: Random) -> tuple[nk.Scan, set[str]]:
-    scan, truth = subject(rng, fault in FAULTS[-3:])
+def _case(subject: Subject, fault: str | None, rng: Random) -> tuple[nk.Scan, set[str], nk.Scan]:
+    """Return a scan, its artifacts, and the still subject."""
+    still, truth = subject(rng, fault in FAULTS[-3:])
+    scan = still
     coils, lines, _ = scan.kspace.shape
     if motion := _motion(fault, scan.kspace.shape[1:], rng):
         scan = nk.simulate(scan, seed=int(rng.integers(2**31)), **motion).scan
@@ -66,9 +72,8 @@ def _case(subject: Subject, fault: str | None, rng: Random) -> tuple[nk.Scan, se
     if coils < 6 or fault == "nyquist_ghost":
         chosen.pop("acceleration", None)
     noise, seed = rng.uniform(0.003, 0.04), int(rng.integers(2**31))
-    return nk.simulate(scan, noise=noise, seed=seed, **chosen).scan, truth | {fault, *chosen} - {
-        None
-    }
+    sampled = nk.simulate(scan, noise=noise, seed=seed, **chosen).scan
+    return sampled, truth | {fault, *chosen} - {None}, still
 
 
 def _with_fault(scan: nk.Scan, fault: str, rng: Random) -> nk.Scan:
@@ -125,7 +130,7 @@ def _motion(fault: str | None, shape: tuple[int, ...], rng: Random) -> dict[str,
 def _score(subject: Subject) -> None:
     counts, right = Counter(), 0
     for number, fault in enumerate(FAULTS * _ROUNDS):
-        scan, truth = _case(subject, fault, np.random.default_rng([SEED, number]))
+        scan, truth, _ = _case(subject, fault, np.random.default_rng([SEED, number]))
         found = {finding.artifact for finding in nk.diagnose(scan)}
         counts.update((name, name in truth, name in found) for name in ARTIFACTS)
         right += found == truth
@@ -152,6 +157,39 @@ def phantoms() -> None:
     _score(_phantom_subject)
 
 
+def _error(scan: nk.Scan, still: nk.Scan) -> float:
+    """Allow for a shift of the whole image, which a blind correction cannot know."""
+    shift = phase_cross_correlation(
+        still.image(), scan.image(), upsample_factor=20, normalization=None
+    )[0]
+    shape = scan.kspace.shape[1:]
+    aligned = scan_of(scan.kspace * shift_factors(np.tile(shift, (shape[0], 1)), shape))
+    return min(nrmse(own.image(), still.image()) for own in (scan, aligned))
+
+
+def _error_ratios(fault: str) -> Iterator[float]:
+    numbers = [number for number, own in enumerate(FAULTS * _ROUNDS) if own == fault]
+    for subject in (_phantom_subject, *[_real_subject] * SCANS.is_dir()):
+        for number in numbers:
+            scan, _, still = _case(subject, fault, np.random.default_rng([SEED, number]))
+            result = nk.correct(scan)
+            found = {finding["artifact"] for finding in result.report["findings"]}
+            plain = nk.correct(scan, artifacts=found & _SAMPLING)
+            yield _error(result.scan, still) / _error(plain.scan, still)
+
+
+def corrections() -> None:
+    """Give the error after `correct`, over that after treating the sampling alone."""
+    ratios = {fault: np.fromiter(_error_ratios(fault), float) for fault in _BETWEEN_LINES}
+    print_table(
+        ("Artifact", "Scans", "Median", "Most", "Over 2 % worse"),
+        (
+            (f"`{fault}`", len(own), np.median(own), own.max(), np.count_nonzero(own > 1.02))
+            for fault, own in ratios.items()
+        ),
+    )
+
+
 def files() -> None:
     """List the findings in the real scans as they are."""
     others = ("licences", "README.md", "pulseq")
@@ -162,4 +200,4 @@ def files() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(anatomy, phantoms, files)
+    run_parts(anatomy, phantoms, corrections, files)

@@ -69,7 +69,7 @@ def _real(
     return scan_of(kspace), {"name": name, "coils": len(kspace), "cropped": is_cropped}
 
 
-def main(seed: int = 5, count: int = 200) -> None:  # seeds 0 to 4 were used in tuning
+def main(seed: int = 20, count: int = 200) -> None:  # seeds 0 to 15 were used in tuning
     findings, ratios = Counter(), []
     for scan, truth, made in cases(seed, count):
         result = correct_as_planned(scan, Plan(stop_before="partial_fourier"), None, None, None)
