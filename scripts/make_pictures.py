@@ -98,7 +98,7 @@ def draw_artifact(name: str) -> None:
         f"{name}: found {found}, NRMSE {nrmse(scan.image(), truth):.3f} to {nrmse(last, truth):.3f}"
     )
 
-    figure = Figure((8.4, 3.05), layout="constrained", facecolor="black")
+    figure = Figure((8.4, 3.15), layout="constrained", facecolor="black")
     for axes, (title, (values, low, high)) in zip(
         figure.subplots(1, 3), panels.items(), strict=True
     ):
