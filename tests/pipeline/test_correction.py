@@ -9,6 +9,7 @@ from napari_kspace.engine.planes import scaled_plane
 from napari_kspace.methods.evidence import disagreement
 from napari_kspace.methods.ghosts import breathing
 from napari_kspace.pipeline.findings import ARTIFACTS
+from napari_kspace.simulation.faults import with_lines_of
 from tests.support.truth import fft, head_kspace, ifft, nrmse, scan_of
 
 
@@ -147,6 +148,13 @@ def test_ghosts_of_the_whole_object_do_not_pass_for_a_vessel():
     ghosted = nk.simulate(still, ghosts="butterworth low-pass", ghost_offsets=(-36.8, 36.8)).scan
     scan = nk.simulate(ghosted, noise=0.024, partial_fourier=0.75, truncation=92, seed=1107211485)
     assert not nk.deghost(scan.scan, "pulsation").report["changed"]
+
+
+def test_a_few_corrupted_lines_do_not_pass_for_a_vessel():
+    still = nk.simulate(nk.phantom(size=192, coils=8, phase=1), noise=0.01).scan
+    moved = nk.simulate(still, trace=np.tile([6.0, 4.0, 5.0], (192, 1))).scan
+    scan = with_lines_of(still, moved, np.array([71, 84, 110, 127]))
+    assert not nk.deghost(scan, "pulsation").report["changed"]
 
 
 def test_one_bad_shot_is_refilled_and_not_taken_for_nods():

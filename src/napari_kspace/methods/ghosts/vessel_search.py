@@ -30,6 +30,8 @@ _LEAST_EXPLAINED = 0.8  # of that excess
 _LEAST_LIKENESS = 0.9  # of the ghosts' coil weights and the vessel's
 # Of its columns' energy. Removing weaker ghosts can raise that by chance, where they cancel tissue.
 _STRONG_GHOSTS = 0.15
+_TREND_LINES = 9  # for a running median, which then passes over a few bad lines
+_MOST_SHARED = 1.4  # of `_shared_misfit`, which is 1.0 for a vessel and mostly over 2 for bad lines
 
 
 def find_vessels(measured: Measured, tick: Tick) -> list[BoolArray]:
@@ -69,7 +71,11 @@ def find_vessels(measured: Measured, tick: Tick) -> list[BoolArray]:
         alike *= body[:, band].any(axis=1)
         explained = (before - after)[band].sum() / (before - usual)[band].sum()
         is_likely = explained > _LEAST_EXPLAINED and alike.max() > _LEAST_LIKENESS
-        if is_likely and not _adds_energy(fit, vessel):
+        if (
+            is_likely
+            and not _adds_energy(fit, vessel)
+            and _shared_misfit(fit, vessel) < _MOST_SHARED
+        ):
             spot = _spot(np.abs(fit.images[0]), band, alike, whole[0], _symmetry(ghosts))
             found.append(_disc(band, spot, whole, whole[0]))
     return found
@@ -83,6 +89,18 @@ def _adds_energy(fit: Separation, vessel: Vessel) -> bool:
         for samples in (fit.samples, ghosts, fit.samples - ghosts)
     )
     return bool(removed > _STRONG_GHOSTS * before and after > before)
+
+
+def _shared_misfit(fit: Separation, vessel: Vessel) -> float:
+    """Return the other columns' misfit over its trend, on the lines that hold the ghosts."""
+    lines = fit.mask.any(axis=1)
+    ghosts, misfit = (
+        power(to_kspace(images, (-2,)))[lines] for images in (fit.ghosts(), fit.residual())
+    )
+    weights = ghosts[:, vessel.columns].sum(axis=1) + 1e-20
+    beside = misfit[:, ~ghosts.any(axis=0)].sum(axis=1) + 1e-20
+    trend = scipy.ndimage.median_filter(beside, _TREND_LINES, mode="mirror")
+    return float(np.exp(np.average(np.log(beside / trend), weights=weights)))
 
 
 def _relative_residual(fit: Separation) -> Array:
