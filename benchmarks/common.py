@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
+from skimage.registration import phase_cross_correlation
 
 import napari_kspace as nk
 
@@ -36,6 +37,13 @@ def scan_of(kspace: np.ndarray) -> nk.Scan:
 
 def nrmse(estimate: np.ndarray, truth: np.ndarray) -> float:
     return float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth))
+
+
+def registered_nrmse(scan: nk.Scan, truth: nk.Scan) -> float:
+    """Return the NRMSE after removing a shift of the whole image, which no blind method knows."""
+    target = truth.image()
+    shift = phase_cross_correlation(target, scan.image(), upsample_factor=20, normalization=None)[0]
+    return nrmse(nk.simulate(scan, trace=np.tile(shift, (len(target), 1))).image, target)
 
 
 def median_seconds(work: Callable[[], object], repeats: int = 5, warm_up: bool = True) -> float:

@@ -8,13 +8,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from skimage.registration import phase_cross_correlation
 
 import napari_kspace as nk
-from benchmarks.common import SCANS, nrmse, print_table, run_parts, scan_of
+from benchmarks.common import SCANS, nrmse, print_table, registered_nrmse, run_parts, scan_of
 from napari_kspace.physics.coils.ratio import taper
 from napari_kspace.physics.fourier import frequencies, to_image, to_kspace
-from napari_kspace.physics.motion import shift_factors
 from napari_kspace.pipeline.findings import ARTIFACTS
 from napari_kspace.simulation.ghosts import DTF_NAMES
 from napari_kspace.simulation.scanner import complex_noise
@@ -158,13 +156,7 @@ def phantoms() -> None:
 
 
 def _error(scan: nk.Scan, still: nk.Scan) -> float:
-    """Allow for a shift of the whole image, which a blind correction cannot know."""
-    shift = phase_cross_correlation(
-        still.image(), scan.image(), upsample_factor=20, normalization=None
-    )[0]
-    shape = scan.kspace.shape[1:]
-    aligned = scan_of(scan.kspace * shift_factors(np.tile(shift, (shape[0], 1)), shape))
-    return min(nrmse(own.image(), still.image()) for own in (scan, aligned))
+    return min(nrmse(scan.image(), still.image()), registered_nrmse(scan, still))
 
 
 def _error_ratios(fault: str) -> Iterator[float]:

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-from skimage.registration import phase_cross_correlation
 
 import napari_kspace as nk
-from benchmarks.common import SCANS, nrmse, print_table, real_scans, scan_of
+from benchmarks.common import SCANS, print_table, real_scans, registered_nrmse, scan_of
 
 Row = tuple[object, ...]
 MOTIONS: dict[str, dict[str, object]] = {
@@ -16,16 +15,9 @@ MOTIONS: dict[str, dict[str, object]] = {
 }
 
 
-def error(scan: nk.Scan, truth: nk.Scan) -> float:
-    """Return the NRMSE after removing a shift of the whole image, which no blind method knows."""
-    target = truth.image()
-    shift = phase_cross_correlation(target, scan.image(), upsample_factor=20, normalization=None)[0]
-    return nrmse(nk.simulate(scan, trace=np.tile(shift, (len(target), 1))).image, target)
-
-
 def before_and_after(moved: nk.Scan, truth: nk.Scan, method: str, **options: object) -> Row:
     fixed = nk.refocus(moved, method, **options).scan
-    return f"{error(moved, truth):.3f}", f"{error(fixed, truth):.3f}"
+    return f"{registered_nrmse(moved, truth):.3f}", f"{registered_nrmse(fixed, truth):.3f}"
 
 
 def paired(*names: str) -> list[str]:
