@@ -32,11 +32,13 @@ from napari_kspace.physics.fourier import (
 from napari_kspace.physics.masks import inflate, object_mask
 from napari_kspace.physics.noise import noise_level
 
+TISSUE = 0.3
+"""Of the bright parts. Outside the support, what is brighter is tissue that it missed."""
+
 _COARSE_SIDE = 96  # samples. A larger grid outlines more finely, and takes longer.
 _STEPS = 6  # of conjugate gradients in each round, which goes on from the last
 _NOISE_SHARE = 0.07  # more keeps noise out of the kernels, and leaves more of band-pass ghosts
 _MODEL_ERROR = 0.004  # of the bright parts: a floor for the noise, in a scan that has none
-_TISSUE = 0.3  # outside the support, what is brighter than this is tissue that it missed
 # Of a kernel, as a share of the field of view. A larger one follows a sharper DTF, and more noise.
 _COARSE_RADIUS, _RADIUS = 12 / 256, 14 / 256
 # Shares of k-space that are faded. A crop rings, which would pass for ghosts, and the whole grid
@@ -142,7 +144,7 @@ class Alternation:
 
     def continue_from(self, coarse: "Alternation") -> None:
         self._ghosts = uncentred(zero_fill(centred(coarse._ghosts), self.shape))
-        inside = uncentred(self.support(_TISSUE))
+        inside = uncentred(self.support(TISSUE))
         self._object = fft(ifft(self._data - self._ghosts) * inside)
         response = resize_centred(centred(coarse.kernels.response()), self.shape)
         known = resize_centred(np.ones(coarse.shape, bool), self.shape)
@@ -162,7 +164,7 @@ class Alternation:
         energy = self._local_energy(self._data - self._ghosts, _BACKGROUND_WIDTH * self._blur)
         floor = _BACKGROUND_FLOOR * np.median(energy[background]) if background.any() else 0
         self._fit_kernels(_BACKGROUND_WEIGHT * background / (energy + floor + 1e-6))
-        self._fit_object(background * _fainter(energy, _TISSUE))
+        self._fit_object(background * _fainter(energy, TISSUE))
 
     def _tapered(self, kspace: ComplexArray) -> ComplexArray:
         # Tapered, or removing ringing would count as removing ghosts.

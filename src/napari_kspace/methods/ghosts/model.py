@@ -8,7 +8,7 @@ import numpy as np
 from napari_kspace.contours.outline import automatic_support
 from napari_kspace.contours.regions import INFLATION
 from napari_kspace.engine.method import Plane, Tick
-from napari_kspace.methods.ghosts.alternation import Alternation
+from napari_kspace.methods.ghosts.alternation import TISSUE, Alternation
 from napari_kspace.methods.ghosts.kernels import wrapped
 from napari_kspace.methods.ghosts.search import candidates, evidence, nearest_offset
 from napari_kspace.methods.ghosts.survey import MOST_GHOSTS, Survey, outline, survey
@@ -33,7 +33,6 @@ _LEAST_EXPLAINED = 0.55
 _BACKGROUND_SLACK = 1.05  # how much brighter the background may get as inner ghosts are removed
 _STRONGEST = 1.3  # a stronger ghost suggests that the fit has swapped object and ghost
 _SMEAR = 1 / 8  # of the field of view: nearer than this, motion within the slice is a smear
-_TISSUE = 0.3  # of the bright parts: what is still brighter is no ghost, even beyond the outline
 _NEW_GHOST = 0.6  # of `nearest_offset`. A nearer peak is what the fit has left of a known ghost.
 
 
@@ -105,7 +104,7 @@ def complete(
         found, dtfs = np.sort(refined), dtfs[np.argsort(refined)]
     if support is None:
         image = root_sum_of_squares(to_image(resize_centred(fit.corrected(), grid)))
-        support = automatic_support(image) | inflate(object_mask(image, _TISSUE), INFLATION)
+        support = automatic_support(image) | inflate(object_mask(image, TISSUE), INFLATION)
     strength = _strength(dtfs, fit.source())
     dtfs = resize_centred(dtfs, grid).astype(np.complex64)
     on_grid = regridded(support, fit.shape)
