@@ -36,7 +36,7 @@ def simulate(
     workers
         How many cores to use. By default, all.
     **options
-        The artifacts, such as ``truncation``, ``noise``, ``translation`` and ``ghosts``, and the
+        The artifacts, such as ``truncation``, ``noise``, ``translation`` and ``spikes``, and the
         ``seed``. ``napari-kspace simulate --help`` lists them.
 
     Returns

@@ -1,4 +1,4 @@
-"""Applies the artifacts in the order in which they arise: motion, then noise, then sampling."""
+"""Applies the artifacts in the order in which they arise: motion, encoding, noise, sampling."""
 
 import math
 from dataclasses import replace
@@ -13,9 +13,11 @@ from napari_kspace.physics.arrays import Array, ComplexArray, Shape
 from napari_kspace.physics.fourier import frequencies
 from napari_kspace.physics.motion import line_times, shift_factors
 from napari_kspace.simulation.acquisition import reduced_mask
+from napari_kspace.simulation.faults import with_faults
 from napari_kspace.simulation.ghosts import add_ghosts, modulate, transfer_function
+from napari_kspace.simulation.misplacement import with_chemical_shift, wrapped
 from napari_kspace.simulation.motion import course, interleaved_shots
-from napari_kspace.simulation.moving import moved, still_coils_change
+from napari_kspace.simulation.moving import check_not_undersampled, moved, still_coils_change
 from napari_kspace.simulation.navigators import navigator_echoes
 from napari_kspace.simulation.options import ArtifactOptions
 from napari_kspace.simulation.partitions import plan
@@ -30,6 +32,7 @@ def corrupt(plane: Plane, options: ArtifactOptions, tick: Tick) -> CorrectedPlan
     mask, notes = reduced_mask(plane.mask, options)
     if not mask.any():
         raise KspaceError("These options leave no measured sample. Keep more of k-space.")
+    given, plane = plane, _with_fat_shifted(plane, options)
     trace, expansion = _motion(replace(plane, mask=mask), options)
     kspace = moved(plane, trace, expansion)
     if options.still_coils and len(kspace) > 1 and trace.any():
@@ -46,6 +49,7 @@ def corrupt(plane: Plane, options: ArtifactOptions, tick: Tick) -> CorrectedPlan
         chosen["ghost_offsets"] = offsets = options.ghost_offsets or (-place, place)
         dtf = transfer_function(options.ghosts, mask.shape)
         kspace = add_ghosts(kspace, offsets, [dtf] * len(offsets))
+    kspace = with_faults(_wrapped(kspace, plane, options), mask, options, plane.index)
     if options.noise:
         kspace = kspace + _noise(plane, options, kspace.shape)
     extras = {"trace": trace, "expansion": expansion}
@@ -56,12 +60,27 @@ def corrupt(plane: Plane, options: ArtifactOptions, tick: Tick) -> CorrectedPlan
         echoes = navigator_echoes(plane, trace, expansion)
         echoes += _noise(plane, options, echoes.shape, stream=2)
         images["navigators"] = echoes * mask.any(axis=1, keepdims=True)
-    elif np.array_equal(mask, plane.mask) and np.array_equal(kspace, plane.kspace):
+    elif np.array_equal(mask, plane.mask) and np.array_equal(kspace, given.kspace):
         reason = " ".join(notes) or "No artifact is switched on."
-        return CorrectedPlane.unchanged(plane, reason, extras=extras)
+        return CorrectedPlane.unchanged(given, reason, extras=extras)
     return CorrectedPlane(
         kspace * mask, mask, extras=extras, images=images, chosen=chosen, notes=notes
     )
+
+
+def _with_fat_shifted(plane: Plane, options: ArtifactOptions) -> Plane:
+    if not options.chemical_shift:
+        return plane
+    check_not_undersampled(plane, "A chemical shift")
+    kspace = with_chemical_shift(plane.kspace, options.chemical_shift, options.fat)
+    return replace(plane, kspace=kspace * plane.mask, phantom=None)
+
+
+def _wrapped(kspace: Array, plane: Plane, options: ArtifactOptions) -> Array:
+    if not options.wrap_around:
+        return kspace
+    check_not_undersampled(plane, "Wrap-around")
+    return wrapped(kspace, options.wrap_around)
 
 
 def _motion(plane: Plane, options: ArtifactOptions) -> tuple[Array, Array]:

@@ -1,38 +1,58 @@
-"""Faults of the scanner and brief movements, added to the k-space of a scan of one slice.
+"""Faults of the scanner, and brief movements.
 
-Amplitudes are relative to the image's 99th percentile.
+`with_faults` serves `simulate`. The others put one fault at a chosen place in a scan of one slice,
+with amplitudes that are relative to the image's 99th percentile.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.scan import Scan
-from napari_kspace.physics.arrays import Array
-from napari_kspace.physics.fourier import frequencies, to_image, to_kspace
+from napari_kspace.physics.arrays import Array, BoolArray, Shape
+from napari_kspace.physics.fourier import centred_extent, frequencies, to_image, to_kspace
+from napari_kspace.simulation.options import ArtifactOptions
 from napari_kspace.simulation.scanner import complex_noise
+
+_SPIKE_RING = (0.1, 0.4)
+"""Of the measured extent. Further in, the signal hides a spike; further out, it is too fine."""
+_ZIPPER_RANGE = (0.1, 0.22)
+"""Of the readout, from its centre: beside an offset's dot, and inside twofold oversampling."""
+_SPIKE_STREAM, _ZIPPER_STREAM = 3, 4
+
+
+def with_faults(kspace: Array, mask: BoolArray, options: ArtifactOptions, index: Shape) -> Array:
+    """Add the options' faults to (coil, phase, read). Only the spikes differ between slices."""
+    shape, seed = kspace.shape, options.seed
+    if options.nyquist_ghost:
+        is_odd = frequencies(shape[1]) // options.acceleration % 2
+        kspace = kspace * np.exp(1j * options.nyquist_ghost * (is_odd - 0.5))[:, np.newaxis]
+    if options.spikes:
+        rng = np.random.default_rng((seed, _SPIKE_STREAM, *index))
+        places = _spike_places(mask, options.spikes, rng)
+        kspace = kspace + options.spike_strength * _spikes(shape, places)
+    if options.zipper:
+        rng = np.random.default_rng((seed, _ZIPPER_STREAM))
+        position = round(rng.choice((-1, 1)) * rng.uniform(*_ZIPPER_RANGE) * shape[2])
+        kspace = kspace + options.zipper * _zipper(shape, position, seed)
+    if options.offset:
+        kspace = kspace + options.offset * _pickup(shape, seed)
+    return kspace.astype(np.complex64, copy=False)
 
 
 def with_spikes(scan: Scan, places: list[tuple[int, int]], stripes: float) -> Scan:
     """Add a spike at each (line, sample), whose stripes have the amplitude `stripes`."""
-    added = np.zeros(scan.kspace.shape, complex)
-    for seed, (line, sample) in enumerate(places):
-        added[:, line, sample] = (
-            stripes * np.sqrt(added[0].size) * _coil_weights(scan, seed)[:, 0, 0]
-        )
-    return _plus(scan, added)
+    return _plus(scan, stripes * _bright(scan) * _spikes(scan.kspace.shape, places))
 
 
 def with_zipper(scan: Scan, position: float, amplitude: float) -> Scan:
-    """Add a tone that lands `position` pixels from the centre, with any phase on each line."""
-    lines, samples = scan.kspace.shape[-2:]
-    starts = np.random.default_rng(0).random((lines, 1))
-    tone = np.exp(2j * np.pi * (starts - position * frequencies(samples) / samples))
-    return _plus(scan, amplitude * _coil_weights(scan, 0) * tone)
+    return _plus(scan, amplitude * _bright(scan) * _zipper(scan.kspace.shape, position, 0))
 
 
 def with_offset(scan: Scan, amplitude: float) -> Scan:
-    return _plus(scan, amplitude * _coil_weights(scan, 0))
+    return _plus(scan, amplitude * _bright(scan) * _pickup(scan.kspace.shape, 0))
 
 
 def with_nyquist_ghost(scan: Scan, phase: float, delay: float) -> Scan:
@@ -50,10 +70,40 @@ def with_lines_of(scan: Scan, moved: Scan, lines: Array | slice) -> Scan:
     return _plus(scan, added)
 
 
-def _coil_weights(scan: Scan, seed: int) -> Array:
-    """Return how strongly each coil receives a source as bright as the image."""
-    weights = complex_noise((len(scan.kspace), 1, 1), 1, seed)
-    return np.asarray(weights / np.linalg.norm(weights) * np.percentile(scan.image(), 99))
+def _spike_places(mask: BoolArray, count: int, rng: np.random.Generator) -> Array:
+    down, across = np.ix_(*map(frequencies, mask.shape))
+    lines, samples = centred_extent(mask)
+    radius = np.hypot(down / lines, across / samples)
+    places = np.argwhere(mask & (radius >= _SPIKE_RING[0]) & (radius <= _SPIKE_RING[1]))
+    if count > len(places):
+        raise KspaceError(f"This scan has room for only {len(places)} spikes. Ask for fewer.")
+    return rng.choice(places, count, replace=False)
+
+
+def _spikes(shape: Shape, places: Iterable[Sequence[int]]) -> Array:
+    """Return spikes whose stripes have an amplitude of 1."""
+    added = np.zeros(shape, complex)
+    for seed, (line, sample) in enumerate(places):
+        added[:, line, sample] = np.sqrt(added[0].size) * _pickup(shape, seed)[:, 0, 0]
+    return added
+
+
+def _zipper(shape: Shape, position: float, seed: int) -> Array:
+    """Return a tone that lands `position` pixels from the centre, with any phase on each line."""
+    _, lines, samples = shape
+    starts = np.random.default_rng(seed).random((lines, 1))
+    tone = np.exp(2j * np.pi * (starts - position * frequencies(samples) / samples))
+    return np.asarray(_pickup(shape, seed) * tone)
+
+
+def _pickup(shape: Shape, seed: int) -> Array:
+    """Return how strongly each coil receives a source of amplitude 1."""
+    weights = complex_noise((shape[0], 1, 1), 1, seed)
+    return np.asarray(weights / np.linalg.norm(weights))
+
+
+def _bright(scan: Scan) -> float:
+    return float(np.percentile(scan.image(), 99))
 
 
 def _plus(scan: Scan, added: Array) -> Scan:

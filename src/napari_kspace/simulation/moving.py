@@ -53,12 +53,16 @@ def still_coils_change(plane: Plane, trace: Array, tick: Tick) -> ComplexArray:
     return np.asarray(to_kspace(lines, (-1,)) - moved(together, trace, np.zeros(len(trace))))
 
 
-def _interpolated(plane: Plane, down: Array, across: Array) -> ComplexArray:
+def check_not_undersampled(plane: Plane, artifact: str) -> None:
     if SamplingPattern.of(plane.mask).is_undersampled:
         raise KspaceError(
-            "Rotation and expansion need the spectrum between the lines, which an undersampled "
-            "scan lacks. Start from a fully sampled one, and set acceleration."
+            f"{artifact} needs the spectrum between the lines, which an undersampled scan lacks. "
+            "Start from a fully sampled one, and set acceleration."
         )
+
+
+def _interpolated(plane: Plane, down: Array, across: Array) -> ComplexArray:
+    check_not_undersampled(plane, "Rotation or expansion")
     rows, columns = plane.mask.shape
     samples = OffGridTransform((rows, columns), down, across).forward(to_image(plane.kspace))
     # Beyond the grid nothing is known, and the transform would wrap around.

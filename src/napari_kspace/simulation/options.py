@@ -36,7 +36,7 @@ class ArtifactOptions:
     noise: float = option(
         0.0,
         "Deviation of the added complex Gaussian noise, as the root sum of squares over coils.",
-        unit="the image's bright parts",
+        unit="times the signal",
         limits=(0, 10),
     )
     acceleration: int = option(1, "Keep one line in this many.", limits=(1, 16))
@@ -66,8 +66,49 @@ class ArtifactOptions:
     pulsation: float = option(
         0.0,
         "How much signal a vessel gains with each heartbeat.",
-        unit="the image's bright parts",
+        unit="times the signal",
         limits=(0, 20),
+    )
+    spikes: int = option(
+        0, "How many samples of each slice a spark hits, at random places.", limits=(0, 100)
+    )
+    spike_strength: float = option(
+        0.1,
+        "The amplitude of the stripes that each spike lays over the image.",
+        unit="times the signal",
+        limits=(0, 10),
+        advanced=True,
+    )
+    zipper: float = option(
+        0.0,
+        "The amplitude in each sample of a steady tone, which fills one column of the image.",
+        unit="times the signal",
+        limits=(0, 1),
+    )
+    offset: float = option(
+        0.0,
+        "A constant that the receiver adds to each sample, which makes a dot at the centre.",
+        unit="times the signal",
+        limits=(0, 1),
+    )
+    nyquist_ghost: float = option(
+        0.0,
+        "The phase between odd and even lines. The N/2 ghost is tan(phase / 2) of the object.",
+        unit="radians",
+        limits=(-3, 3),
+    )
+    wrap_around: float = option(
+        0.0,
+        "The share of the field of view that is missing along phase. What lay there folds in.",
+        limits=(0, 0.75),
+    )
+    chemical_shift: float = option(
+        0.0, "How far fat moves along the readout.", unit="pixels", limits=(-20, 20)
+    )
+    fat: Array | None = array_option(
+        "The pixels that chemical_shift moves. By default, the object's outer layer.",
+        dtype=np.bool_,
+        axes=("phase", "read"),
     )
     breaths: float = option(
         18.0, "Breaths in one scan. Each has 2.3 heartbeats.", limits=(1, 1024), advanced=True
@@ -82,7 +123,7 @@ class ArtifactOptions:
     expansion: float = option(
         0.0,
         "The largest linear expansion about the centre.",
-        unit="the object's size",
+        unit="times the size",
         limits=(-0.5, 0.5),
         advanced=True,
     )
