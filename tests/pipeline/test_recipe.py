@@ -7,7 +7,7 @@ import pytest
 import napari_kspace as nk
 from napari_kspace.cli.main import main
 from napari_kspace.pipeline import recipe_arrays
-from napari_kspace.pipeline.recipe import load_recipe
+from napari_kspace.pipeline.recipe import Recipe, load_recipe
 from tests.support.truth import complex_noise, head, head_kspace, nrmse, positions, scan_of
 
 VERSION_1 = Path(__file__).with_name("version_1.json").read_text()
@@ -42,12 +42,32 @@ def test_the_command_repeats_a_result_with_its_outline_and_its_way_of_reading(tm
     y, x = positions((64, 48))
     first = nk.deghost(scan, support=np.hypot(y / 0.85, x / 0.75) < 1, offsets=(-20, 20))
     result = nk.unring(first.scan, "tv", iterations=4, along="phase")
-    recipe = nk.save_recipe(tmp_path / "r.json", result)
+    recipe = nk.save_recipe(tmp_path / "r.json", result, drawings=True)
     assert load_recipe(recipe).steps == result.scan.history
     assert len(result.scan.history) == 2
     command = ["correct", "--recipe", recipe, tmp_path / "a.npy", "-o", tmp_path / "out"]
     assert main(list(map(str, command))) == 0
     assert nrmse(nk.read(tmp_path / "out/a.kspace.h5").kspace, result.scan.kspace) < 1e-6
+
+
+def test_simulation_and_drawings_are_left_out_and_named(tmp_path):
+    clean = scan_of(head_kspace((24, 32), 1))
+    spoiled, box = nk.simulate(clean, truncation=16, noise=0.2), np.zeros((24, 32), bool)
+    box[:6, :6] = True
+    result = nk.unring(spoiled.scan, "membrane", background=box)
+    with pytest.warns(UserWarning, match=r"simulated artifacts.*drawn \(background\)"):
+        recipe = nk.save_recipe(tmp_path / "r.json", result)
+    assert nrmse(nk.correct(clean, recipe=recipe).image, nk.unring(clean, "membrane").image) < 1e-6
+    with pytest.raises(nk.KspaceError, match="Simulated artifacts are no part"):
+        nk.save_recipe(tmp_path / "s.json", spoiled)
+
+
+def test_a_released_recipe_that_simulates_opens_whole_and_warns(tmp_path):
+    result = nk.unring(nk.simulate(scan := nk.phantom(size=24), truncation=16).scan, "window")
+    (tmp_path / "r.json").write_text(Recipe.of(result.scan).to_text())
+    with pytest.warns(UserWarning, match="adds them to every scan"):
+        again = nk.correct(scan, recipe=tmp_path / "r.json")
+    assert nrmse(again.image, result.image) < 1e-6
 
 
 def test_the_phase_axis_chosen_for_a_plain_image_is_repeated(tmp_path):

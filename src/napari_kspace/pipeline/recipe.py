@@ -2,9 +2,10 @@
 
 import json
 import os
+import warnings
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from napari_kspace.io.paths import user_path
 from napari_kspace.io.text import write_text
 from napari_kspace.methods import FAMILIES
 from napari_kspace.pipeline import recipe_arrays
+from napari_kspace.pipeline.recipe_steps import SIMULATE, repeatable
 
 _FORMAT = "napari-kspace recipe"
 _FORMAT_VERSION = 1
@@ -38,6 +40,16 @@ class Recipe:
     overrides: Mapping[str, OptionValue] = field(default_factory=dict)
     read_first: bool | None = None
     """The phase axis that the user chose for a plain image, which no file records."""
+
+    @property
+    def warning(self) -> str:
+        """What to know before it is replayed, if anything."""
+        if all(step.function != SIMULATE for step in self.steps):
+            return ""
+        return (
+            "This recipe simulates artifacts, and adds them to every scan that it is run on. "
+            "Unless you want that, delete its simulate step, or save it again."
+        )
 
     @classmethod
     def of(cls, scan: Scan) -> "Recipe":
@@ -63,25 +75,48 @@ class Recipe:
 
 
 def save_recipe(
-    path: str | os.PathLike[str], scan_or_result: Scan | Result, *, overwrite: bool = False
+    path: str | os.PathLike[str],
+    scan_or_result: Scan | Result,
+    *,
+    overwrite: bool = False,
+    drawings: bool = False,
 ) -> Path:
     """Save the corrections that led to a result, for ``correct(scan, recipe=path)`` to repeat.
 
-    Options that were left automatic stay so. Outlines and other arrays are saved whole.
+    Options that were left automatic stay so. Simulated artifacts are left out. So are outlines and
+    other drawings, which fit only their own scan, unless `drawings` is true. A warning names what
+    was left out.
     """
     scan = scan_or_result.scan if isinstance(scan_or_result, Result) else scan_or_result
     check_scan(scan, "save_recipe")
-    if not scan.history:
-        raise KspaceError("Nothing was corrected in this scan, so it has no recipe.")
     target = user_path(path)
-    if target.suffix.lower() != ".json":
-        raise KspaceError(f"A recipe is a JSON file. End {target.name} in .json.")
-    write_text(target, Recipe.of(scan).to_text(), overwrite)
+    if left_out := write_recipe(target, scan, overwrite, drawings):
+        warnings.warn(left_out, stacklevel=2)
     return target
 
 
+def write_recipe(target: Path, scan: Scan, overwrite: bool, drawings: bool) -> str:
+    """Save a scan's recipe, and say what was left out of it."""
+    steps, left_out = repeatable(scan.history, drawings)
+    if not steps:
+        simulated = " Simulated artifacts are no part of one." if scan.history else ""
+        raise KspaceError(f"Nothing was corrected in this scan, so it has no recipe.{simulated}")
+    if target.suffix.lower() != ".json":
+        raise KspaceError(f"A recipe is a JSON file. End {target.name} in .json.")
+    write_text(target, replace(Recipe.of(scan), steps=steps).to_text(), overwrite)
+    return left_out
+
+
 def load_recipe(path: str | os.PathLike[str]) -> Recipe:
-    """Read a recipe, and check every step, so that a mistake shows before any work."""
+    """Read a recipe, and give its warning."""
+    recipe = read_recipe(path)
+    if recipe.warning:
+        warnings.warn(recipe.warning, stacklevel=2)
+    return recipe
+
+
+def read_recipe(path: str | os.PathLike[str]) -> Recipe:
+    """Check every step, so that a mistake shows before any work."""
     source = user_path(path)
     try:
         with source.open("rb") as file:

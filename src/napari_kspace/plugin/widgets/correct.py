@@ -17,7 +17,7 @@ from napari_kspace.pipeline.correction import correct_as_planned
 from napari_kspace.pipeline.diagnosis import DOUBTFUL, diagnose
 from napari_kspace.pipeline.findings import ARTIFACTS, Finding
 from napari_kspace.pipeline.plan import Plan
-from napari_kspace.pipeline.recipe import load_recipe, save_recipe
+from napari_kspace.pipeline.recipe import load_recipe, write_recipe
 from napari_kspace.plugin.drawing import Canvas
 from napari_kspace.plugin.layers import add_layer, result_layer
 from napari_kspace.plugin.sources import attached_scan, scan_loader, with_image
@@ -181,8 +181,8 @@ class CorrectWidget(SourceWidget):
             return
         if answer := ask_target(self, "Save the recipe", "recipe.json", _RECIPES):
             target, overwrite = answer
-            save_recipe(target, scan, overwrite=overwrite)
-            self._jobs.say(f"Saved the steps of {layer.name} as {target.name}.")
+            left_out = write_recipe(target, scan, overwrite, drawings=False)
+            self._jobs.say(f"Saved the steps of {layer.name} as {target.name}. {left_out}".strip())
 
     def _on_reset_pressed(self, artifact: str) -> None:
         self._tuning.drop(artifact)
