@@ -13,7 +13,11 @@ from PIL import Image
 import napari_kspace as nk
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.provenance import Step
+from napari_kspace.core.readouts import Readouts
 from napari_kspace.io import writing
+from napari_kspace.io.drawings import Drawing
+from napari_kspace.io.reading import saved_drawings
+from napari_kspace.io.writing import write_drawn
 from tests.support.files import KSPACE
 from tests.support.truth import nrmse, rss, scan_of
 
@@ -28,8 +32,8 @@ GEOMETRY = Geometry(
 STEP = Step("deghost", "joint", {"offsets": (-8.5, 8.0), "support": np.eye(24, 32) > 0, "x": None})
 
 
-def full_result(version=2):
-    """What version_1.kspace.h5 and version_2.kspace.h5 were written from."""
+def full_result(version):
+    """What each version_N.kspace.h5 was written from."""
     kspace = (np.arange(2 * 2 * 4 * 6) * (1 + 2j)).reshape(2, 2, 4, 6)
     source = replace(
         scan_of(kspace),
@@ -50,16 +54,23 @@ def full_result(version=2):
             breathing=np.array([0.5, np.nan, 2, 3]),
             is_doubtful=True,
         )
+    if version > 2:
+        order = np.arange(7, dtype=np.int32)
+        table = Readouts(
+            stack=(), plane=0 * order, line=order % 4 - 2, partition=order // 4 - 1, time=order / 8
+        )
+        protocol = {"sequence": "<gré>", "echo_times_ms": (2.5, 5.0), "echo_train_length": 3}
+        source = replace(source, readouts=table, protocol=protocol, header={"a/b": "1 2"})
     scan = replace(source, kspace=2 * source.kspace, history=(STEP,), has_phase=False)
     extras = {"a/b": np.ones((2, 3), bool), "none": np.zeros((2, 0)), "number": np.arange(2.0)}
     report = {"method": "joint", "metrics": {"G": [1.5, None]}, "notes": ["é"]}
     return nk.Result(scan=scan, source=source, extras=extras, report=report)
 
 
-@pytest.mark.parametrize("version", [1, 2, None], ids=["version 1", "version 2", "written now"])
+@pytest.mark.parametrize("version", [1, 2, 3, None], ids=lambda n: f"version {n or 'now'}")
 def test_our_format_restores_a_result_whole(tmp_path, version):
     result, path = (
-        full_result(version or 2),
+        full_result(version or 3),
         Path(__file__).with_name(f"version_{version}.kspace.h5"),
     )
     restored = nk.read_result(path if version else nk.write(tmp_path / "a.KSPACE.H5", result))
@@ -69,8 +80,22 @@ def test_our_format_restores_a_result_whole(tmp_path, version):
         for name in {field.name for field in fields(nk.Scan)} - {"origin"}:
             if isinstance(expected := getattr(theirs, name), np.ndarray):
                 assert_array_equal(getattr(ours, name), expected, strict=True)
+            elif isinstance(expected, Readouts):
+                np.testing.assert_equal(vars(ours.readouts), vars(expected))
             else:
                 assert getattr(ours, name) == expected
+
+
+def test_drawn_layers_come_back_in_their_order(tmp_path):
+    shapes = tuple(np.arange(2.0 * n).reshape(n, 2) for n in range(2, 14))
+    drawings = [
+        Drawing("seeds / é", "shapes", shapes, {"types": ["path"] * 12}),
+        Drawing("none yet", "shapes", ()),
+        Drawing("marks", "labels", (np.arange(24, dtype=np.uint8).reshape(2, 3, 4),)),
+    ]
+    path = write_drawn(tmp_path / "a.kspace.h5", scan_of(KSPACE), drawings)
+    np.testing.assert_equal([*map(vars, saved_drawings(nk.read(path)))], [*map(vars, drawings)])
+    assert saved_drawings(nk.read(Path(__file__).with_name("version_2.kspace.h5"))) == []
 
 
 def test_a_scan_is_not_a_result_and_a_newer_version_is_refused(tmp_path):

@@ -14,7 +14,9 @@ from napari_kspace.core.checks import checked_samples
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.lazy import Stack, map_planes
+from napari_kspace.core.protocol import Fields
 from napari_kspace.core.provenance import OptionValue, Origin, Step
+from napari_kspace.core.readouts import Readouts
 from napari_kspace.core.timing import checked_breathing, checked_shots
 from napari_kspace.physics.arrays import (
     Array,
@@ -65,6 +67,13 @@ class Scan:
     breathing
         (..., phase). A belt's or navigator's signal at each line, in any unit, or NaN.
         The leading axes of both broadcast to the scan's, and count a 3D scan's partitions.
+    protocol
+        A read-only mapping with what the file gives of ``sequence``, ``field_strength_t``,
+        ``repetition_time_ms``, ``echo_times_ms``, ``inversion_time_ms``, ``flip_angle_deg``,
+        ``bandwidth_hz_per_pixel`` and ``echo_train_length``.
+    header
+        A read-only mapping from the file's own names to their values, as text. It has no details
+        of the patient.
     """
 
     kspace: Stack
@@ -101,8 +110,15 @@ class Scan:
     """Whether it came from a real-valued image with negative values, which saving keeps."""
     is_doubtful: bool = False
     """Whether the reader could not settle its axes, domain or line order. The notes say why."""
+    readouts: Readouts | None = None
+    """A row for each readout, if the file keeps their order. Restacking the planes drops it."""
+    protocol: Mapping[str, Any] = field(default_factory=Fields)
+    header: Mapping[str, str] = field(default_factory=Fields)
 
     def __post_init__(self) -> None:
+        table = self.readouts
+        if table is not None and not (table and table.fits(self.leading_axes, stack_shape(self))):
+            object.__setattr__(self, "readouts", None)
         for name, value in list(vars(self).items()):
             if isinstance(value, np.ndarray):
                 object.__setattr__(self, name, read_only(value))
@@ -267,8 +283,10 @@ def single_plane(scan: Scan, index: Shape) -> Scan:
     """Return one plane as a scan whose leading axes all have length 1."""
     slices = dict(zip(scan.leading_axes, index, strict=True)).get("slice", 0)
     one = tuple(slice(position, position + 1) for position in index)
+    table = None if is_volume(scan) else scan.readouts
     return replace(
         scan,
+        readouts=table and table.picked([index], (1,) * len(index)),
         geometry=scan.geometry.advanced(slices),
         kspace=scan.kspace[one],
         mask=plane_mask(scan, index),

@@ -4,6 +4,7 @@ The readout is fully sampled, so after a transform along it each of its position
 of its own, on a (phase, partition) plane. `turned` makes a scan whose slices are those planes.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -210,8 +211,12 @@ def one_volume(scan: Scan, part: tuple[slice, ...]) -> Scan:
     if math.prod(stack) == stack[slice_axis(scan)]:
         return scan
     mask, volume_mask = split_mask(np.asarray(picked(true_mask(scan))), slice_axis(scan))
+    if (table := scan.readouts) is not None:
+        kept = [range(n)[cut] for n, cut in zip(table.stack, part, strict=False)]
+        table = table.picked(list(itertools.product(*kept)), tuple(map(len, kept)))
     return replace(
         scan,
+        readouts=table,
         kspace=picked(scan.kspace),
         mask=mask,
         volume_mask=volume_mask,

@@ -10,6 +10,7 @@ from napari_kspace.core.lazy import Stack
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan, is_volume, magnitude, stack_shape
 from napari_kspace.engine.image_stack import kept_image
+from napari_kspace.io.drawings import Drawing
 from napari_kspace.io.options import Content
 from napari_kspace.io.partitions import transformed
 from napari_kspace.physics.arrays import Array, Shape
@@ -26,6 +27,7 @@ class Export:
     subject: Scan | Result
     content: Content
     crop: bool = False
+    drawings: Sequence[Drawing] = ()
 
     @property
     def scan(self) -> Scan:

@@ -15,11 +15,14 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.lazy import Stack
+from napari_kspace.core.protocol import Fields
 from napari_kspace.core.provenance import Step
+from napari_kspace.core.readouts import Readouts
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan, stack_shape
 from napari_kspace.core.version import VERSION
 from napari_kspace.io import hdf5
+from napari_kspace.io.drawings import Drawing
 from napari_kspace.io.export import Export
 from napari_kspace.io.guards import check_size
 from napari_kspace.io.loaded import Loaded, planes_from
@@ -27,7 +30,7 @@ from napari_kspace.io.options import ReadOptions
 from napari_kspace.physics.arrays import Array, Shape, read_only
 
 _VERSION_KEY = "napari_kspace_format"
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 _SMALL_ARRAYS = (
     "mask",
     "noise_covariance",
@@ -89,6 +92,12 @@ def _put_all(output: _Output, export: Export) -> None:
             _put_json(file, "result", {"report": result.report, "extras": list(result.extras)})
             for number, values in enumerate(result.extras.values()):
                 _put(file, f"extras/{number}", values, stack_shape(result.scan))
+        for number, drawing in enumerate(export.drawings):
+            group = file.create_group(f"drawings/{number}")
+            about = {"name": drawing.name, "kind": drawing.kind, "details": dict(drawing.details)}
+            _put_json(group, "description", about)
+            for place, values in enumerate(drawing.arrays):
+                _put(group, f"arrays/{place}", values, values.shape[:-2])
 
 
 def read_native(path: Path, options: ReadOptions) -> Loaded:
@@ -111,6 +120,19 @@ def read_rest_of_result(path: Path, scan: Scan) -> Result | None:
     return Result(scan=scan, source=source, extras=extras, report=details["report"])
 
 
+def read_drawings(path: Path) -> list[Drawing]:
+    def numbered(group: Any, name: str) -> list[Any]:
+        return [group[f"{name}/{number}"] for number in range(len(group.get(name, ())))]
+
+    with hdf5.open_file(path) as file:
+        return [
+            Drawing(
+                **_get_json(own, "description"), arrays=tuple(map(_get, numbered(own, "arrays")))
+            )
+            for own in numbered(file, "drawings")
+        ]
+
+
 def _check_version(file: Any) -> None:
     if (version := file.attrs[_VERSION_KEY]) not in range(1, _FORMAT_VERSION + 1):
         raise KspaceError(
@@ -125,7 +147,7 @@ def _put(group: Any, name: str, values: Stack, stack: Shape = ()) -> None:
         group[name] = np.asarray(values)
         return
     chunks = (*(1 for _ in stack), *plane)
-    packing = "gzip" if values.dtype.kind in "bu" else None
+    packing = "gzip" if values.dtype.kind in "biu" else None
     dataset = group.create_dataset(
         name, values.shape, values.dtype, chunks=chunks, fletcher32=True, compression=packing
     )
@@ -146,6 +168,8 @@ def _put_scan(group: Any, scan: Scan) -> None:
     for name in _SMALL_ARRAYS:
         if (array := getattr(scan, name)) is not None:
             _put(group, name, array)
+    for name, column in scan.readouts.columns.items() if scan.readouts else ():
+        _put(group, f"readouts/{name}", column)
     steps = []
     for number, step in enumerate(scan.history):
         options: dict[str, object] = dict(step.options)
@@ -166,6 +190,8 @@ def _put_scan(group: Any, scan: Scan) -> None:
         "geometry": asdict(scan.geometry),
         "phantom": scan.phantom and dict(scan.phantom),
         "history": steps,
+        "protocol": dict(scan.protocol),
+        "header": dict(scan.header),
         # Paths are left out: they often hold a patient's name.
         "read_with": {name: value for name, value in overrides.items() if name != "sequence"},
     }
@@ -215,7 +241,17 @@ def _get_scan(path: Path, group: Any) -> Scan:
         geometry=Geometry(**_restored(details["geometry"], group)),
         phantom=details["phantom"],
         history=tuple(history),
+        readouts=_get_readouts(group["readouts"], arrays["kspace"].shape[:-3])
+        if "readouts" in group
+        else None,
+        protocol=Fields(_restored(details.get("protocol", {}), group)),
+        header=Fields(details.get("header")),
     )
+
+
+def _get_readouts(group: Any, stack: Shape) -> Readouts:
+    columns: dict[str, Any] = {name: _get(group[name]) for name in group}
+    return Readouts(stack=stack[:-1] if "partition" in columns else stack, **columns)
 
 
 def _restored(entries: Mapping[str, Any], group: Any) -> dict[str, Any]:

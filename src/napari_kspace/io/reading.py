@@ -17,6 +17,7 @@ from napari_kspace.core.scan import Encoding, Scan
 from napari_kspace.engine.options import build
 from napari_kspace.io import cfl, native
 from napari_kspace.io.bare.centring import half_fov_ramp
+from napari_kspace.io.drawings import Drawing
 from napari_kspace.io.formats import NATIVE, PULSEQ, identify
 from napari_kspace.io.guards import damage_reported
 from napari_kspace.io.options import ReadOptions, Shift
@@ -90,6 +91,14 @@ def saved_result(scan: Scan) -> Result | None:
     return replace(result, source=replace(result.source, origin=scan.origin))
 
 
+def saved_drawings(scan: Scan) -> list[Drawing]:
+    """Return the drawn layers that were saved with a scan that was just read."""
+    if scan.origin is None or scan.origin.format != NATIVE.name:
+        return []
+    with _errors_naming(scan.origin.path), damage_reported(NATIVE.name):
+        return native.read_drawings(scan.origin.path)
+
+
 @contextmanager
 def _errors_naming(source: Path) -> Iterator[None]:
     name = source.name or str(source)
@@ -138,7 +147,9 @@ def _encoded(scan: Scan, encoding: Encoding) -> Scan:
         scan.volume_mask is not None or (scan.encoding == "3d" and scan.shots is not None)
     ):
         raise KspaceError("It holds the partitions of a 3D scan. Leave encoding out.")
-    return replace(scan, encoding=encoding)
+    return replace(
+        scan, encoding=encoding, readouts=scan.readouts if encoding == scan.encoding else None
+    )
 
 
 def _shifted(scan: Scan, shift: Shift) -> Scan:

@@ -1,5 +1,6 @@
 """What is known about a scan, for ``info`` and the Inspect widget."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +10,17 @@ from napari_kspace.core.sampling import AxisSampling, SamplingPattern
 from napari_kspace.core.scan import Scan, is_volume
 from napari_kspace.engine.options import described
 from napari_kspace.physics.arrays import BoolArray, Shape, shape_text
+
+_PHRASES = {
+    "sequence": "{}",
+    "field_strength_t": "{} T",
+    "repetition_time_ms": "TR {} ms",
+    "echo_times_ms": "TE {} ms",
+    "inversion_time_ms": "TI {} ms",
+    "flip_angle_deg": "flip angle {} degrees",
+    "bandwidth_hz_per_pixel": "{} Hz/pixel",
+    "echo_train_length": "echo train of {}",
+}
 
 
 def facts(scan: Scan) -> dict[str, Any]:
@@ -28,6 +40,7 @@ def facts(scan: Scan) -> dict[str, Any]:
         "shots": None if scan.shots is None else int(scan.shots.max()) + 1,
         "is_doubtful": scan.is_doubtful,
         "voxel_size_mm": scan.geometry.voxel_size,
+        "protocol": dict(scan.protocol),
         "history": [{**vars(step), "options": described(step.options)} for step in scan.history],
         "notes": list(scan.notes),
     }
@@ -57,6 +70,8 @@ def describe(scan: Scan) -> list[tuple[str, str]]:
         rows.append(("Shots", str(known["shots"])))
     if voxel := scan.geometry.voxel_size:
         rows.append(("Voxel", " x ".join(f"{mm:.3g}" for mm in voxel) + " mm (slice, phase, read)"))
+    if scan.protocol:
+        rows.append(("Protocol", _protocol_text(scan.protocol)))
     carried = {
         "a reference scan": scan.calibration,
         "a noise scan": scan.noise_covariance,
@@ -68,6 +83,13 @@ def describe(scan: Scan) -> list[tuple[str, str]]:
         settings = ", ".join(f"{name}={value}" for name, value in described(step.options).items())
         rows.append(("Applied", f"{step.function} {step.method} ({settings})"))
     return rows + [("Note", note) for note in scan.notes]
+
+
+def _protocol_text(protocol: Mapping[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        return value if isinstance(value, str) else " / ".join(f"{n:.5g}" for n in np.ravel(value))
+
+    return ", ".join(_PHRASES[name].format(shown(value)) for name, value in protocol.items())
 
 
 def _sampling(scan: Scan) -> str:

@@ -12,6 +12,7 @@ from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
 from napari_kspace.engine.options import build
 from napari_kspace.io import cfl, mat, native, npy, png
+from napari_kspace.io.drawings import Drawing
 from napari_kspace.io.export import Export
 from napari_kspace.io.formats import files_of
 from napari_kspace.io.images import dicom_derived, nifti_writing, sidecars, tiff
@@ -64,11 +65,24 @@ def write(path: str | os.PathLike[str], scan_or_result: Scan | Result, **options
     Path
         The file that was written.
     """
+    return write_drawn(path, scan_or_result, (), **options)
+
+
+def write_drawn(
+    path: str | os.PathLike[str],
+    scan_or_result: Scan | Result,
+    drawings: Sequence[Drawing],
+    /,
+    **options: object,
+) -> Path:
+    """Do as `write`. Only .kspace.h5 keeps the drawings."""
     chosen = build(WriteOptions, options, "write")
     if not isinstance(scan_or_result, Scan | Result) or not isinstance(path, str | os.PathLike):
         raise KspaceError("write takes a path, then a Scan or a Result.")
     target = user_path(path)
-    export = Export(scan_or_result, content_for(target, scan_or_result, chosen), chosen.crop)
+    export = Export(
+        scan_or_result, content_for(target, scan_or_result, chosen), chosen.crop, drawings
+    )
     inputs = [export.scan.origin.path] if export.scan.origin else []
     write_staged(target, inputs, chosen.overwrite, lambda at: writer_of(target).write(at, export))
     return target

@@ -1,5 +1,6 @@
 """Reads DICOM: a file, a series' folder, or an enhanced multi-frame file."""
 
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.io.guards import check_complete
 from napari_kspace.io.images.dicom_frames import lenient
+from napari_kspace.io.images.dicom_protocol import acquisition_in
 from napari_kspace.io.images.dicom_series import find_series
 from napari_kspace.io.images.volume import scan_of_images, with_phase_axis
 from napari_kspace.io.loaded import Loaded, check_unchanged, chosen_measurement, file_state
@@ -55,7 +57,11 @@ def read_dicom(path: Path, options: ReadOptions) -> Loaded:
     scan = scan_of_images(
         path, stack, first.shape, load, geometry, notes, first.encoding, is_unsigned=is_unsigned
     )
-    return Loaded(scan, {"identity": found[index].identity})
+    with lenient():
+        protocol, header = acquisition_in(frames[:: len(slices)][: stack.get("echo", 1)])
+    return Loaded(
+        replace(scan, protocol=protocol, header=header), {"identity": found[index].identity}
+    )
 
 
 def _pixels(path: Path, number: int) -> Array:

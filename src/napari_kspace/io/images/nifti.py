@@ -49,6 +49,9 @@ def read_nifti(path: Path, options: ReadOptions) -> Loaded:
     notes += [*guess, *guesses, *remarks]
     encoding = stated_encoding(description.get("MRAcquisitionType"))
     scan = scan_of_images(path, stack, (rows, columns), load, geometry, notes, encoding)
+    scan = replace(
+        scan, protocol=sidecars.protocol_in(description), header=sidecars.fields_in(description)
+    )
     return Loaded(scan, {"header": layout, "sidecars": carried, "is_pair": bool(pair)})
 
 

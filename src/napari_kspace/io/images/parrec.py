@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.geometry import Geometry
+from napari_kspace.core.protocol import header_of, protocol_of
 from napari_kspace.core.scan import Encoding
 from napari_kspace.io.guards import check_complete, check_size
 from napari_kspace.io.images.volume import scan_of_images, stacked_by, with_phase_axis
@@ -74,9 +76,21 @@ def read_parrec(path: Path, options: ReadOptions) -> Loaded:
     encoding = _ENCODINGS.get(general.get("scan_mode", ""))
     notes += [*guess, *remarks]
     is_unsigned = bool(min(own["rescale slope"].min(), own["rescale intercept"].min()) >= 0)
-    return Loaded(
-        scan_of_images(data, stack, plane, load, geometry, notes, encoding, is_unsigned=is_unsigned)
+    scan = scan_of_images(
+        data, stack, plane, load, geometry, notes, encoding, is_unsigned=is_unsigned
     )
+    given = {name: own[name] for name in own.dtype.names}
+    protocol = protocol_of(
+        sequence=general.get("tech"),
+        repetition_time_ms=general.get("repetition_time"),
+        echo_times_ms=own["echo_time"][np.unique(own["echo number"], return_index=True)[1]],
+        inversion_time_ms=given.get("Inversion delay"),
+        flip_angle_deg=given.get("image_flip_angle"),
+        echo_train_length=np.maximum(given.get("TURBO factor", 0), general.get("epi_factor", 0)),
+    )
+    numbers = {name: value for name, value in general.items() if not isinstance(value, str)}
+    words = {name: general.get(name, "") for name in ("tech", "scan_mode", "prep_direction")}
+    return Loaded(replace(scan, protocol=protocol, header=header_of(numbers | words, words)))
 
 
 def _parsed(header: Path) -> tuple[dict[str, Any], Any]:

@@ -2,16 +2,34 @@
 
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.protocol import Fields, header_of, protocol_of
 from napari_kspace.core.provenance import stem_of
 from napari_kspace.io.paths import beside
 from napari_kspace.io.text import decoded
 
 _SUFFIXES = (".json", ".bval", ".bvec")
 _MOST_BYTES = 2**24
+# BIDS' name for each number of the protocol, and our units in one of its own.
+_BIDS = {
+    "field_strength_t": ("MagneticFieldStrength", 1),
+    "repetition_time_ms": ("RepetitionTime", 1e3),
+    "echo_times_ms": ("EchoTime", 1e3),
+    "inversion_time_ms": ("InversionTime", 1e3),
+    "flip_angle_deg": ("FlipAngle", 1),
+    "bandwidth_hz_per_pixel": ("PixelBandwidth", 1),
+    "echo_train_length": ("EchoTrainLength", 1),
+}
+_WORDS = (
+    "Manufacturer", "ManufacturersModelName", "MRAcquisitionType", "PhaseEncodingDirection",
+    "ScanningSequence", "SequenceName", "SequenceVariant", "SliceEncodingDirection",
+)  # fmt: skip
 
 
 def sidecar_files(image: Path) -> dict[str, Path]:
@@ -41,6 +59,19 @@ def description_in(sidecars: dict[str, bytes]) -> tuple[dict[str, Any], list[str
     if isinstance(entries, dict):
         return entries, []
     return {}, [f"Its JSON file is damaged{where}, so its directions and encoding were not used."]
+
+
+def protocol_in(description: dict[str, Any]) -> Fields:
+    numbers = {}
+    for ours, (theirs, unit) in _BIDS.items():
+        with suppress(TypeError, ValueError, OverflowError):
+            numbers[ours] = unit * np.array(description.get(theirs), float)
+    return protocol_of(sequence=description.get("SequenceName"), **numbers)
+
+
+def fields_in(description: dict[str, Any]) -> Fields:
+    kept = {n: v for n, v in description.items() if n in _WORDS or not isinstance(v, str | dict)}
+    return header_of({name: json.dumps(v).strip('"') for name, v in kept.items()}, _WORDS)
 
 
 def phase_name(magnitude: Path) -> Path:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.protocol import Fields, header_of, protocol_of
 from napari_kspace.io.guards import check_complete, check_count
 from napari_kspace.io.loaded import Loaded
 from napari_kspace.io.options import ReadOptions
@@ -24,6 +25,8 @@ _FILE_HEADER = struct.Struct(">6i2hi")
 _BLOCK_HEADER_BYTES = 28
 _IS_FLOAT = 0x8
 _MM_PER_CM = 10
+_GAUSS_PER_TESLA = 1e4
+_WORDS = ("seqfil", "seqcon", "apptype", "array", "orient", "rcvrs", "tn")
 
 
 def folder_of(path: Path) -> Path | None:
@@ -50,6 +53,12 @@ def read_agilent(path: Path, options: ReadOptions) -> Loaded:
     table, notes = _table(parameters, traces)
     encoding = replace(_encoding(parameters), may_be_unordered=bool(_table_name(parameters)))
     scan = sort_lines(data, table, traces.fetch, encoding, bool(options.centred))
+    words = {name: parameters.word(name) for name in _WORDS}
+    scan = replace(
+        scan,
+        protocol=_protocol(parameters, scan.kspace.shape[-1]),
+        header=header_of(parameters.numeric | words, _WORDS),
+    )
     return Loaded(replace(scan, notes=(*notes, *scan.notes)), {"path": folder.absolute()})
 
 
@@ -182,3 +191,20 @@ def _encoding(parameters: Procpar) -> Encoding:
     thickness = np.median(gaps) if gaps.any() else parameters.numbers("thk", 0)[0]
     is_3d = parameters.word("seqcon")[3:4] in ("c", "s") and parameters.count("nv2") > 1
     return Encoding(fov=(slab if is_3d else thickness, height, width))
+
+
+def _protocol(parameters: Procpar, columns: int) -> Fields:
+    te, tr, ti = (1e3 * parameters.numbers(name, 0) for name in ("te", "tr", "ti"))
+    if (echoes := parameters.count("ne")) > 1:
+        listed = parameters.numbers("TE", 0)  # in ms, where the sequence fills it in
+        te = listed if len(listed) == echoes else listed[:0]
+    return protocol_of(
+        sequence=parameters.word("seqfil"),
+        field_strength_t=parameters.numbers("B0", 0) / _GAUSS_PER_TESLA,
+        repetition_time_ms=tr,
+        echo_times_ms=te,
+        inversion_time_ms=ti * (parameters.word("ir") == "y"),
+        flip_angle_deg=parameters.words("flip1"),
+        bandwidth_hz_per_pixel=parameters.numbers("sw", 0) / columns,
+        echo_train_length=parameters.words("etl"),
+    )

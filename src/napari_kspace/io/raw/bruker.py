@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.protocol import PROTON_HZ_PER_TESLA, Fields, header_of, protocol_of
 from napari_kspace.io.guards import check_complete, check_count
 from napari_kspace.io.loaded import Loaded
 from napari_kspace.io.options import ReadOptions
@@ -24,6 +25,7 @@ _DATA_FILES = ("fid", "rawdata.job0")
 _SAMPLE_TYPES = {"GO_32BIT_SGN_INT": "i4", "GO_16BIT_SGN_INT": "i2", "GO_32BIT_FLOAT": "f4"}
 _BLOCK_BYTES = 1024
 _TO_LPS = (-1, -1, 1)
+_WORDS = ("Method", "PULPROG", "NUCLEUS", "ACQ_sw_version", "PVM_SpatDimEnum", "EchoAcqMode")
 
 
 def folder_of(path: Path) -> Path | None:
@@ -50,6 +52,11 @@ def read_bruker(path: Path, options: ReadOptions) -> Loaded:
         notes.append("Its parameters give no slice positions or directions, only the voxel size.")
     fetch = _centred_on_the_slice(samples.fetch, parameters, encoding)
     scan = sort_lines(data, table, fetch, encoding, bool(options.centred))
+    scan = replace(
+        scan,
+        protocol=_protocol(parameters, scan.kspace.shape[-1]),
+        header=header_of(parameters.entries, _WORDS),
+    )
     objects, slices = parameters.count("NI"), parameters.count("NSLICES")
     if parameters.word("NSLICES") and objects > slices * parameters.count("ACQ_n_echo_images"):
         notes.append(
@@ -222,4 +229,21 @@ def _encoding(parameters: Parameters) -> Encoding:
         fov=(depth, height, width),
         displayed_fov=(float(fov[1]), float(fov[0])),
         bands=parameters.count("PVM_MbEncAccelFactor"),
+    )
+
+
+def _protocol(parameters: Parameters, columns: int) -> Fields:
+    def listed(*names: str) -> list[str]:
+        return next(filter(None, map(parameters.word, names)), "").split()
+
+    is_proton = parameters.word("NUCLEUS") in ("", "1H")
+    return protocol_of(
+        sequence=parameters.word("Method").split(":")[-1],
+        field_strength_t=is_proton * 1e6 * parameters.numbers("BF1", 0) / PROTON_HZ_PER_TESLA,
+        repetition_time_ms=listed("PVM_RepetitionTime", "ACQ_repetition_time"),
+        echo_times_ms=listed("EffectiveTE", "ACQ_echo_time", "PVM_EchoTime"),
+        inversion_time_ms=listed("ACQ_inversion_time"),
+        flip_angle_deg=listed("ACQ_flip_angle"),
+        bandwidth_hz_per_pixel=parameters.numbers("PVM_EffSWh", 0) / columns,
+        echo_train_length=listed("ACQ_rare_factor"),
     )

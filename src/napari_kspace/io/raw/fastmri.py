@@ -53,7 +53,7 @@ def read_fastmri(path: Path, options: ReadOptions) -> Loaded:
         notes=notes,
         encoding="2d",
     )
-    return Loaded(scan)
+    return Loaded(mrd_header.described(scan, header))
 
 
 def _masks(kspace: Stack, path: Path) -> BoolArray:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.protocol import header_of
 from napari_kspace.io.guards import check_complete, check_count
 from napari_kspace.io.loaded import Loaded
 from napari_kspace.io.options import ReadOptions
@@ -33,7 +34,11 @@ def read_pfile(path: Path, options: ReadOptions) -> Loaded:
     )
     scan = sort_lines(path, table, blocks.fetch, encoding, bool(options.centred))
     # The lines are stored sorted, so their order in time is lost.
-    return Loaded(replace(scan, notes=(*notes, *scan.notes), acquisition_order=None))
+    scan = replace(scan, acquisition_order=None, readouts=None)
+    fields = header_of({name: own for name, own in vars(header).items() if name != "slices"})
+    return Loaded(
+        replace(scan, notes=(*notes, *scan.notes), protocol=header.protocol, header=fields)
+    )
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.protocol import PROTON_HZ_PER_TESLA, Fields, protocol_of
 from napari_kspace.io.guards import check_complete
 from napari_kspace.physics.arrays import Array
 
 _LOGO = b"GE_MED_NMR"
 _CONVERTER = "Convert it to ISMRMRD with ge_to_ismrmrd."
 _MOST_SLICES = 2048
-# By major revision, the byte offsets of the logo, the receivers' numbers and the sections' starts.
-_OFFSETS = {20: (34, 200, 1468), 26: (110, 264, 4)}
+# By major revision, the byte offsets of the logo, the receivers' numbers, the sections' starts and
+# the frequency.
+_OFFSETS = {20: (34, 200, 1468, 424), 26: (110, 264, 4, 488)}
 _HALF_NEX, _THREE_D, _NO_PHASE_WRAP = 0x10, 0x40, 0x100
 _IS_CHOPPED_ALREADY = 0x1
 _SPECTROSCOPY, _FLIPPED_ROWS = 0xA0, 0x800
@@ -34,6 +36,7 @@ class Header:
     samples: int
     centre_line: int | None
     echo_train: int
+    protocol: Fields
     is_3d: bool
     alternates: bool
     """Whether every other line has the opposite sign."""
@@ -51,7 +54,7 @@ def is_pfile(head: bytes) -> bool:
 def read_header(path: Path) -> Header:
     with path.open("rb") as file:
         raw = file.read(2**19)
-    logo, receivers, sections = _OFFSETS[_checked_revision(raw)]
+    logo, receivers, sections, tuning = _OFFSETS[_checked_revision(raw)]
     check_complete(len(raw), 2048)
     start, _, _, table, after_table, *_, image = struct.unpack_from("<10i", raw, sections)
     check_complete(path.stat().st_size, start)
@@ -63,7 +66,21 @@ def read_header(path: Path) -> Header:
     is_sound = 0 < count <= _MOST_SLICES and 0 < passes <= count and first_coil <= last_coil
     if not (is_sound and size in (2, 4) and echoes * frames * samples and 40 <= stride <= 256):
         raise KspaceError("Its header is damaged. Copy the file again.")
-    _check_cartesian(form, raw[image + 1632 : image + 1665].split(b"\0")[0].decode("latin-1"))
+    sequence = raw[image + 1632 : image + 1665].split(b"\0")[0].decode("latin-1")
+    _check_cartesian(form, sequence)
+    tr, ti, *te = np.divide(struct.unpack_from("<4i", raw, image + 1056), 1e3).tolist()
+    train = struct.unpack_from("<h", raw, image + 1484)[0]
+    protocol = protocol_of(
+        sequence=sequence.rpartition("/")[2],
+        field_strength_t=struct.unpack_from("<I", raw, tuning)[0] / 10 / PROTON_HZ_PER_TESLA,
+        repetition_time_ms=tr,
+        echo_times_ms=te[:echoes] * (echoes <= len(te)),
+        inversion_time_ms=ti,
+        flip_angle_deg=struct.unpack_from("<h", raw, image + 1412),
+        # The header has half the bandwidth, in kHz.
+        bandwidth_hz_per_pixel=2e3 * struct.unpack_from("<f", raw, image + 352)[0] / samples,
+        echo_train_length=train,
+    )
     width, height, _, thickness = struct.unpack_from("<4f", raw, image + 304)
     entry = {"names": ["pass", "place", "corners"], "formats": ["<i2", "<i2", ("<f4", (3, 3))]}
     return Header(
@@ -75,7 +92,8 @@ def read_header(path: Path) -> Header:
         rows=frames + extra,
         samples=samples,
         centre_line=frames if kind & _HALF_NEX else None,
-        echo_train=struct.unpack_from("<h", raw, image + 1484)[0],
+        echo_train=train,
+        protocol=protocol,
         is_3d=bool(kind & _THREE_D),
         alternates=not kind & _IS_CHOPPED_ALREADY,
         fov=(thickness, height or width, width),

@@ -77,9 +77,10 @@ def read_ismrmrd(path: Path, options: ReadOptions) -> Loaded:
         index, notes = chosen_measurement(labels, options.measurement, fullest)
         if index >= len(spaces):
             images = series[index - len(spaces)]
-            section = mrd_header.encoding_section(_header_in(images.group.parent), 0)
+            header = _header_in(images.group.parent)
+            section = mrd_header.encoding_section(header, 0)
             partitions = int(mrd_header.number_at(section, "encodedSpace/matrixSize/z"))
-            scan = read_image_series(images, options, partitions)
+            scan = mrd_header.described(read_image_series(images, options, partitions), header)
         else:
             name, space, _ = spaces[index]
             scan = _read_raw(path, found[name], rows[name], space, options)
@@ -150,9 +151,10 @@ def _read_raw(path: Path, dataset: Any, rows: _Rows, space: int, options: ReadOp
 
     fetch = partial(_fetch, samples)
     if sequence := pulseq.sequence_for(path, options.sequence, header):
-        return pulseq.sort_by_sequence(path, table, fetch, sequence)
+        stated = mrd_header.protocol_in(header, "")
+        return pulseq.sort_by_sequence(path, table, fetch, sequence, stated)
     section = mrd_header.encoding_section(header, space)
-    encoding = mrd_header.encoding_of(section)
+    encoding = replace(mrd_header.encoding_of(section), tick=mrd_header.tick_of(header))
     for own in np.unique(heads["encoding_space_ref"]):
         text = mrd_header.encoding_section(header, own)
         for axis, step in (("line", 1), ("partition", 2)):
@@ -168,6 +170,7 @@ def _read_raw(path: Path, dataset: Any, rows: _Rows, space: int, options: ReadOp
     longest = int(table["samples"][table["is_image"]].max(initial=0))
     encoding = mrd_header.with_read_oversampling(encoding, longest)
     scan = sort_lines(path, table, fetch, encoding, bool(options.centred))
+    scan = mrd_header.described(scan, header, space, table["dwell"][table["is_image"].argmax()])
     missing = () if section else ("It has no usable XML header, so the grid comes from the data.",)
     return replace(scan, notes=(*missing, *low_gain_note(table), *scan.notes))
 

@@ -16,7 +16,7 @@ class Parameters:
     """The entries of several JCAMP-DX files, as text."""
 
     def __init__(self, *paths: Path) -> None:
-        self._entries: dict[str, str] = {}
+        self.entries: dict[str, str] = {}
         for path in paths:
             text = read_text(path)
             lines = [line.strip() for line in text.splitlines() if not line.startswith("$$")]
@@ -27,14 +27,14 @@ class Parameters:
             for entry in re.split(r"^##\$?", "\n".join(lines), flags=re.MULTILINE):
                 name, _, value = entry.partition("=")
                 # An array starts with its sizes in brackets, on a line of their own.
-                self._entries[name.strip()] = re.sub(r"\A\s*\([\d, ]+\)\n(?=.)", "", value).strip()
+                self.entries[name.strip()] = re.sub(r"\A\s*\([\d, ]+\)\n(?=.)", "", value).strip()
 
     def word(self, name: str) -> str:
-        return self._entries.get(name, "").strip("<>")
+        return self.entries.get(name, "").strip("<>")
 
     def numbers(self, name: str, default: float | list[float] | None = None) -> Array:
         """Return an entry's numbers. Without a default, the entry is required."""
-        text = self._entries.get(name, "")
+        text = self.entries.get(name, "")
         if not text and default is not None:
             return np.atleast_1d(np.asarray(default, float))
         try:

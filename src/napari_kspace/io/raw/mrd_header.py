@@ -1,5 +1,6 @@
 """ISMRMRD's XML header, read leniently: real ones break the schema, and some are not even XML."""
 
+import html
 import math
 import re
 from dataclasses import replace
@@ -9,13 +10,20 @@ from typing import Any
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.protocol import PROTON_HZ_PER_TESLA, Fields, header_of, protocol_of
+from napari_kspace.core.scan import Scan
 from napari_kspace.io import hdf5_heap
 from napari_kspace.io.guards import check_count
+from napari_kspace.io.raw.physiology import SIEMENS_TICK
 from napari_kspace.io.raw.readouts import Encoding, Trapezoid
 from napari_kspace.io.refusals import NOT_CARTESIAN
 
 _OVERSAMPLED = 1.4  # samples for each column: between none and twofold, which a short echo lessens
 _ROUNDING = 1.01  # a field of view within this factor of the displayed one is the same
+_STRONGEST_FIELD = 30  # tesla. Some writers give gauss or millitesla.
+_PARTS = ("acquisitionSystemInformation", "experimentalConditions", "sequenceParameters")
+_WORDS = (".systemVendor", ".systemModel", ".trajectory", ".calibrationMode", ".sequence_type")
+_TAG, _DEEPEST = r"<(/?)(?:\w+:)?(\w+)[^<>]*?(/?)>([^<]*)", 8
 
 
 def text_of(dataset: Any) -> str:
@@ -83,6 +91,57 @@ def with_read_oversampling(encoding: Encoding, samples: int) -> Encoding:
 
 def is_siemens(header: str) -> bool:
     return "siemens" in _text_at(header, "systemVendor").lower()
+
+
+def tick_of(header: str) -> float:
+    """Return the seconds in a step of the time stamps, which the format leaves open, or 0."""
+    vendor = _text_at(header, "systemVendor").lower()
+    # GE's converter stamps the time of the conversion.
+    return 0 if vendor.startswith("ge") else 1e-3 if "osi2" in vendor else SIEMENS_TICK
+
+
+def described(scan: Scan, header: str, space: int = 0, dwell_us: float = 0) -> Scan:
+    """Give a scan its protocol and its header's fields."""
+    section = encoding_section(header, space)
+    bandwidth = dwell_us and 1e6 / (float(dwell_us) * scan.kspace.shape[-1])
+    protocol = protocol_in(header, section, bandwidth)
+    return replace(scan, protocol=protocol, header=_fields_in(header, section))
+
+
+def protocol_in(header: str, section: str, bandwidth: float = 0) -> Fields:
+    timing = _text_at(header, "sequenceParameters")
+    field = number_at(header, "systemFieldStrength_T")
+    if not 0 < field < _STRONGEST_FIELD:
+        field = number_at(header, "H1resonanceFrequency_Hz") / PROTON_HZ_PER_TESLA
+    # Converters copy all of a scanner's list of echo times, used or not.
+    echoes = int(number_at(section, "encodingLimits/contrast/maximum")) + 1
+    return protocol_of(
+        sequence=html.unescape(
+            _text_at(header, "sequenceName") or _text_at(timing, "sequence_type")
+        ),
+        field_strength_t=field,
+        repetition_time_ms=number_at(timing, "TR"),
+        echo_times_ms=_elements(timing, "TE")[:echoes],
+        inversion_time_ms=number_at(timing, "TI"),
+        flip_angle_deg=number_at(timing, "flipAngle_deg"),
+        bandwidth_hz_per_pixel=bandwidth,
+        echo_train_length=number_at(section, "echoTrainLength"),
+    )
+
+
+def _fields_in(header: str, section: str) -> Fields:
+    """Return the entries on the system and the acquisition, named by their paths."""
+    entries: dict[str, str] = {}
+    for part, text in {"encoding": section, **{n: _text_at(header, n) for n in _PARTS}}.items():
+        path = [part]
+        for is_end, name, is_empty, after in re.findall(_TAG, text):
+            if is_end:
+                del path[max(len(path) - 1, 1) :]
+            elif not is_empty and len(path) < _DEEPEST:
+                path.append(name)
+                key = ".".join(path)
+                entries[key] = f"{entries.get(key, '')[:999]} {html.unescape(after)}".strip()
+    return header_of(entries, [name for name in entries if name.endswith(_WORDS)])
 
 
 def _gradient(section: str) -> Trapezoid | None:

@@ -10,7 +10,8 @@ import numpy as np
 from napari_kspace.io import hdf5_heap
 from napari_kspace.physics.arrays import Array
 
-_TICK_US = 2500  # of Siemens' clock
+SIEMENS_TICK = 2.5e-3  # seconds
+_TICK_US = 1e6 * SIEMENS_TICK
 _PMU_NAME_AT, _PMU_DATA_AT, _PMU_UNIT_US = 4, 60, 100
 _PMU_RESPIRATION, _PMU_END = 0x01060000, 0x01FF0000
 _WAVEFORM_RESPIRATION = 2

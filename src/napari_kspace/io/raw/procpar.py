@@ -27,6 +27,7 @@ class Procpar:
         text = "\n".join(read_text(path).splitlines())
         found = list(_ENTRY.finditer(text))
         self._entries = {entry[1]: _words(entry[3]) for entry in found}
+        self.numeric = {entry[1]: _words(entry[3]) for entry in found if entry[3][:1] != '"'}
         # The file has no end mark, but its last entry must be whole, with its list of choices.
         count, *choices = _words(text[found[-1].end() - 1 :]) if found else [""]
         if count != str(len(choices)):

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.protocol import Fields, header_of, protocol_of
 from napari_kspace.core.scan import Scan
 from napari_kspace.io.paths import beside, user_path
 from napari_kspace.io.raw import epi
@@ -25,6 +26,7 @@ RAW_SUFFIXES = (".dat", ".h5", ".mrd")
 _COUNTER_LABELS = {"repetition": "REP", "average": "AVG", "set": "SET", "cardiac_phase": "PHS"}
 # In steps of the grid. Gradient amplitudes are stored with six digits.
 _TOLERANCE = 0.05
+_TICK = 1e-4  # seconds
 _MOST_READOUT_SHAPES = 64  # each takes a pseudo-inverse, and a Cartesian scan has few
 _SHAPE_STEPS = 50  # to a step of the grid: readouts that agree this closely share a resampling
 _LEAST_SWEEP = 0.1  # of the longest. A readout that moves less is a noise scan or a decay.
@@ -49,8 +51,10 @@ def scan_beside(sequence: Path) -> Path | None:
     return next(filter(None, (beside(sequence, suffix) for suffix in RAW_SUFFIXES)), None)
 
 
-def sort_by_sequence(path: Path, stored: Array, fetch: Fetch, sequence_path: Path) -> Scan:
-    """Sort a raw file's readouts, of which nothing but the samples is believed."""
+def sort_by_sequence(
+    path: Path, stored: Array, fetch: Fetch, sequence_path: Path, stated: Fields
+) -> Scan:
+    """Sort a raw file's readouts, of which only the samples and field strength are believed."""
     sequence, name = read_sequence(sequence_path), sequence_path.name
     stored = _matched(stored, sequence, name)
     table, encoding, resamplings = _table(sequence, name)
@@ -61,6 +65,7 @@ def sort_by_sequence(path: Path, stored: Array, fetch: Fetch, sequence_path: Pat
     )
     table["number"], table["coils"] = np.arange(len(table)), stored["coils"]
     table["breathing"] = stored["breathing"]
+    table["time"] += np.arange(len(table)) // len(resamplings) * round(sequence.duration / _TICK)
 
     def evenly_sampled(rows: Array) -> Iterator[Array]:
         for number, data in zip(
@@ -75,7 +80,34 @@ def sort_by_sequence(path: Path, stored: Array, fetch: Fetch, sequence_path: Pat
         notes.append("The sequence does not match its signature: it was edited or is damaged.")
     if any(resampling is not None for resampling in resamplings):
         notes.append(epi.RESAMPLED)
-    return replace(scan, notes=(*notes, *scan.notes))
+    protocol = _protocol(table, sequence, scan.kspace.shape[-1], stated)
+    header = header_of(sequence.definitions)
+    return replace(scan, notes=(*notes, *scan.notes), protocol=protocol, header=header)
+
+
+def _protocol(table: Array, sequence: PulseSequence, columns: int, stated: Fields) -> Fields:
+    """Measure the timing on the first slice's central line."""
+    role = "is_image" if table["is_image"].any() else "is_reference"
+    at = np.flatnonzero(table[role][: len(sequence.times)])
+    at = at[table["slice"][at] == table["slice"][at[0]]]
+    rows, excited = table[at], sequence.excitation_times[sequence.excitations[at] - 1]
+    echo_times = []
+    for echo in np.unique(rows["echo"]):
+        own = np.flatnonzero(rows["echo"] == echo)
+        distances = [np.linalg.norm(sequence.paths[number], axis=0) for number in at[own]]
+        nearest = int(np.argmin([distance.min() for distance in distances]))
+        number, sample = at[own[nearest]], distances[nearest].argmin()
+        crossing = sequence.times[number] + sample * sequence.dwells[number]
+        echo_times.append(crossing - excited[own[nearest]])
+    pauses = np.diff(np.unique(excited))
+    return protocol_of(
+        sequence="Pulseq",
+        field_strength_t=stated.get("field_strength_t"),
+        repetition_time_ms=1e3 * np.median(pauses) if len(pauses) else None,
+        echo_times_ms=np.round(1e3 * np.array(echo_times), 2),
+        bandwidth_hz_per_pixel=1 / (rows["dwell"][0] * columns),
+        echo_train_length=np.bincount(sequence.excitations[at][rows["echo"] == 0]).max(initial=0),
+    )
 
 
 def _matched(stored: Array, sequence: PulseSequence, name: str) -> Array:
@@ -97,7 +129,7 @@ def _table(sequence: PulseSequence, name: str) -> tuple[Array, Encoding, list[Ar
     paths = sequence.paths
     table = np.zeros(len(paths), READOUT)
     table["samples"] = [path.shape[1] for path in paths]
-    table["time"], table["dwell"] = np.round(1e4 * sequence.times), sequence.dwells
+    table["time"], table["dwell"] = np.round(sequence.times / _TICK), sequence.dwells
     sweeps = np.array([np.ptp(path, axis=1) for path in paths])
     read = int(sweeps.max(axis=0).argmax())
     is_encoded = _set_roles(table, sequence, sweeps[:, read] > _LEAST_SWEEP * sweeps.max())
@@ -130,6 +162,7 @@ def _table(sequence: PulseSequence, name: str) -> tuple[Array, Encoding, list[Ar
         fov=(1e3 * depth, 1e3 * fov["line"], 1e3 * width),
         displayed_fov=(1e3 * sequence.fov[phase], 1e3 * sequence.fov[read]),
         is_exact=True,
+        tick=_TICK,
     )
     return table, encoding, [by_number.get(at) for at in range(len(table))]
 

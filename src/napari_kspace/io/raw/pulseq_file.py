@@ -29,6 +29,10 @@ class PulseSequence:
     dwells: Array
     excitations: Array
     """How many have been played before it."""
+    excitation_times: Array
+    """Of each excitation, in seconds."""
+    duration: float
+    definitions: dict[str, object]
     slice_offsets: Array
     """In m."""
     slice_axis: int
@@ -109,6 +113,9 @@ def _described(sequence: Any, is_edited: bool) -> PulseSequence:
         times=times[starts],
         dwells=dwells,
         excitations=excitations,
+        excitation_times=np.asarray(excited),
+        duration=float(sum(sequence.block_durations.values())),
+        definitions=dict(sequence.definitions),
         slice_offsets=np.append(0, offsets)[excitations],
         slice_axis=slice_axis,
         labels={name: np.broadcast_to(values, len(starts)) for name, values in labels.items()},

@@ -78,6 +78,8 @@ class Encoding:
     displayed_fov: tuple[float, float] = (0, 0)
     gradient: Trapezoid | None = None
     echo_train: int = 0
+    tick: float = 0
+    """Of the readouts' clock, in seconds."""
     bands: int = 1
     """How many slices were excited at once."""
     is_exact: bool = False

@@ -23,7 +23,7 @@ from napari_kspace.io.raw.line_order import order_doubt
 from napari_kspace.io.raw.navigators import navigator_loader
 from napari_kspace.io.raw.noise import noise_covariance
 from napari_kspace.io.raw.readouts import NOT_STATED, Encoding, Fetch
-from napari_kspace.io.raw.shots import shots_of
+from napari_kspace.io.raw.shots import readouts_of
 from napari_kspace.io.raw.stacking import Stacking, separate_repeats
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 
@@ -95,12 +95,14 @@ def sort_lines(
         names = (*("slab" if name == "slice" else name for name in names), "slice")
     mask, volume_mask = _masks(grid, planes, stacking.shape)
     echoes = navigator_loader(table, planes, stacking, grid, encoding.fov)
+    readouts, shots = readouts_of(planes, stacking.shape, grid, encoding)
     return Scan(
         kspace=stack_of(grid, planes.__getitem__),
         mask=mask,
         volume_mask=volume_mask,
         encoding="3d" if shape[0] > 1 else "2d",
-        shots=shots_of(planes, stacking.shape, grid, encoding.echo_train),
+        readouts=readouts,
+        shots=shots,
         breathing=breathing_of(planes, stacking.shape, grid, echoes[1] if echoes else None),
         navigators=None if echoes is None else planes_from(path, stacking.shape, *echoes),
         leading_axes=names,

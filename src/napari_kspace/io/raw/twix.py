@@ -39,7 +39,7 @@ def read_twix(path: Path, options: ReadOptions) -> Loaded:
     table = _table(found[index], protocol)
     fetch = _with_gain_restored(found[index].fetch, table, protocol, notes)
     if sequence := pulseq.sequence_for(path, options.sequence, protocol.text):
-        scan = pulseq.sort_by_sequence(path, table, fetch, sequence)
+        scan = pulseq.sort_by_sequence(path, table, fetch, sequence, protocol.described())
         return Loaded(replace(scan, notes=(*notes, *scan.notes)))
     for earlier in reversed(found[:index]):
         if not table["is_noise"].any():
@@ -52,6 +52,10 @@ def read_twix(path: Path, options: ReadOptions) -> Loaded:
     run_against_gradients(table)
     encoding = protocol.encoding(len(np.unique(table["partition"][table["is_image"]])) > 1)
     scan = sort_lines(path, table, fetch, encoding, bool(options.centred))
+    lines = len(np.unique(table["line"][table["is_image"]]))
+    scan = replace(
+        scan, protocol=protocol.described(lines, scan.kspace.shape[-1]), header=protocol.header
+    )
     return Loaded(replace(scan, notes=(*notes, *scan.notes)))
 
 

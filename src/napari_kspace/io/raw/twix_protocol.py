@@ -1,16 +1,21 @@
-"""The few numbers that are needed from a Siemens protocol. Nothing about the patient is read."""
+"""The settings in a Siemens protocol. Nothing about the patient is read."""
 
 import re
 
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.protocol import PROTON_HZ_PER_TESLA, Fields, header_of, protocol_of
+from napari_kspace.io.raw.physiology import SIEMENS_TICK
 from napari_kspace.io.raw.readouts import Encoding, Trapezoid
 from napari_kspace.io.refusals import NOT_CARTESIAN
 from napari_kspace.physics.arrays import Array
 
 _TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
 _TRAPEZOIDAL = 2
+_INVERSIONS = (1, 2)  # of the slice, and of the whole volume
+_MOST_ECHOES = 128
+_SETTING = r"^([a-z][\w.\[\]]+)[ \t]*=[ \t]*(\S+)"
 # A coil element's name, its scale for the transform, and the two parts of its correction factor.
 _COIL = r'\{\s*\{\s*"[^"]*"\s*\}' + 3 * r"\s*\{\s*([-+.\deE]*)\s*\}" + r"\s*\}\s*"
 
@@ -20,7 +25,36 @@ class Protocol:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self._settings = dict(re.findall(r"^(s[\w.\[\]]+)[ \t]*=[ \t]*(\S+)", text, re.MULTILINE))
+        self._settings = dict(re.findall(_SETTING, text, re.MULTILINE))
+
+    @property
+    def header(self) -> Fields:
+        return header_of({n: v for n, v in self._settings.items() if "__attribute__" not in n})
+
+    def described(self, lines: int = 1, columns: int = 1) -> Fields:
+        """Return `Scan.protocol`, for a plane with this many measured lines and columns."""
+        field = (
+            self._parameter("flMagneticFieldStrength")
+            or self.setting("sProtConsistencyInfo.flNominalB0")
+            or self.setting("sTXSPEC.asNucleusInfo[0].lFrequency") / PROTON_HZ_PER_TESLA
+        )
+        if self.is_pulseq:
+            return protocol_of(sequence="Pulseq", field_strength_t=field)
+        echoes = range(min(int(self.setting("lContrasts")) or 1, _MOST_ECHOES))
+        is_inverted = self.setting("sPrepPulses.ucInversion") in _INVERSIONS
+        return protocol_of(
+            sequence=re.split(r"[\\/]", self._settings.get("tSequenceFileName", "").strip('"'))[-1],
+            field_strength_t=field,
+            repetition_time_ms=self.setting("alTR[0]") / 1e3,
+            echo_times_ms=[self.setting(f"alTE[{echo}]") / 1e3 for echo in echoes],
+            inversion_time_ms=is_inverted * self.setting("alTI[0]") / 1e3,
+            flip_angle_deg=self.setting("adFlipAngleDegree[0]"),
+            bandwidth_hz_per_pixel=self.dwell and 1e9 / (self.dwell * columns),
+            # Single-shot EPI leaves its factor at whatever it was.
+            echo_train_length=min(
+                lines, max(self.setting(f"sFastImaging.l{n}Factor") for n in ("Turbo", "EPI"))
+            ),
+        )
 
     @property
     def dwell(self) -> float:
@@ -57,7 +91,9 @@ class Protocol:
             for name in ("Thickness", "PhaseFOV", "ReadoutFOV")
         )
         if self.is_pulseq or not base * width:
-            return Encoding(fov=(thickness, height, width), may_be_unordered=self.is_pulseq)
+            return Encoding(
+                fov=(thickness, height, width), may_be_unordered=self.is_pulseq, tick=SIEMENS_TICK
+            )
         slab, phase = (
             1 + self.setting(f"sKSpace.d{name}OversamplingForDialog") for name in ("Slice", "Phase")
         )
@@ -72,6 +108,7 @@ class Protocol:
             fov=(thickness * (slab if is_3d else 1), phase * height, read * width),
             displayed_fov=(height, width),
             gradient=self._gradient(),
+            tick=SIEMENS_TICK,
             bands=int(self.setting("sSliceAcceleration.lMultiBandFactor")),
         )
 
