@@ -122,7 +122,7 @@ contributions:
       filename_patterns: [
         "*.h5", "*.hdf5", "*.mrd", "*.dat", "*fid", "*acqp", "*method", "*.job0", "*.dcm", "*.ima",
         "*.nii", "*.nii.gz", "*.npy", "*.npz", "*.mat", "*.cfl", "*.hdr",
-        "*.7", "*procpar", "*.seq", "*.par", "*.rec",
+        "*.7", "*procpar", "*.seq", "*.par", "*.rec", "*.list", "*.data",
         # Not read, but named with a converter.
         "*.lab", "*.sin",
       ]

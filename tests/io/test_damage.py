@@ -2,7 +2,9 @@
 
 import faulthandler
 import os
+import re
 import sys
+from pathlib import Path
 
 import h5py
 import hdf5storage
@@ -55,6 +57,10 @@ def pulseq(folder):
     return vendor_files.pulseq_gradient_echo().write(folder / "a.dat").with_suffix(".seq")
 
 
+def philips(folder):
+    return vendor_files.write_philips(folder / "a.list", vendor_files.philips_lines())
+
+
 def dicom(dataset):
     return saved("a.dcm", lambda path: dataset.save_as(path, enforce_file_format=True))
 
@@ -78,6 +84,17 @@ KINDS = {
     **{name: bruker(name) for name in ("fid", "acqp", "method")},
     **{f"Agilent {name}": agilent(name) for name in ("fid", "procpar")},
     "GE": saved("a.7", lambda path: vendor_files.write_pfile(path, 300 * KSPACE[:, None, None])),
+    "GE 30": saved(
+        "a.7",
+        lambda path: vendor_files.write_pfile(
+            path, 300 * KSPACE[:, None, None], 30.1, centre=(10, 20, 0)
+        ),
+    ),
+    "Philips list": philips,
+    "Philips data": lambda folder: philips(folder).with_suffix(".data"),
+    "MR Solutions": saved(
+        "a.MRD", lambda path: vendor_files.write_smis(path, KSPACE.reshape(2, 1, 1, 1, 24, 1, 32))
+    ),
     "Pulseq": pulseq,
     "DICOM": dicom(files.dicom_image(files.images(1)[0])),
     "enhanced DICOM": dicom(files.enhanced_dicom(files.images(2), [0, 4])),
@@ -106,6 +123,21 @@ def _a_hang_ends_the_run():
     faulthandler.cancel_dump_traceback_later()
 
 
+@pytest.fixture(autouse=True)
+def _memory_is_capped():
+    """No damaged file of a few kB may take 512 MB. Under the cap, that is a MemoryError."""
+    if sys.platform != "linux":
+        yield
+        return
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_DATA)
+    used = 1024 * int(re.search(r"VmData:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+    resource.setrlimit(resource.RLIMIT_DATA, (used + 2**29, limits[1]))
+    yield
+    resource.setrlimit(resource.RLIMIT_DATA, limits)
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_cut_or_corrupted_file_gives_a_scan_or_our_error(tmp_path, rng, kind):
@@ -115,7 +147,8 @@ def test_a_cut_or_corrupted_file_gives_a_scan_or_our_error(tmp_path, rng, kind):
         path.write_bytes(content[: rng.integers(len(content))] if is_cut else damaged(content, rng))
         try:
             image = nk.read(path).image()
-        except nk.KspaceError:
+        except nk.KspaceError as error:
+            assert "memory" not in str(error)  # noqa: PT017
             continue
         assert np.isfinite(image).all()
         if is_cut:  # only what nothing needs may be missing
@@ -127,7 +160,7 @@ def test_a_cut_or_corrupted_file_gives_a_scan_or_our_error(tmp_path, rng, kind):
     [
         ("P12345.7", b"\0\1" * 99, "ge_to_ismrmrd"),
         ("raw_001.lab", b"\0\1" * 99, "philips_to_ismrmrd"),
-        ("raw_001.data", b"\0\1" * 99, "Philips raw data"),
+        ("raw_001.data", b"\0\1" * 99, r"raw_001\.list is missing"),
         ("2dseq", b"\0\1" * 99, "Open the scan's folder"),
         ("a.bin", b"yardl\1\0\0\0", "MRD version 2"),
         ("a.MRD", b"\x80\0\0\0" * 99, "MR Solutions"),

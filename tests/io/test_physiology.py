@@ -45,17 +45,48 @@ def sync_block(data):
     return bytes(header) + body
 
 
-def twix_file(path, datas):
+def twix_file(path, datas, software="VE11"):
     lines = [twix_line(KSPACE[:, at], at, time=int(t)) for at, t in zip(ORDER, TIMES, strict=True)]
-    return write_twix(path, [*lines[:5], *map(sync_block, datas), *lines[5:]])
+    return write_twix(
+        path, [*lines[:5], *map(sync_block, datas), *lines[5:]], settings=f"syngo MR {software}"
+    )
 
 
-def test_twix_gives_each_line_the_belt_of_its_moment_as_twixtools_reads_it(tmp_path):
-    datas = [pmu_data(*packet) for packet in packets(10)]
-    blocks = [pmu.PMUblock(data) for data in datas]
-    times = np.concatenate([block.get_timestamp("RESP") for block in blocks])
-    theirs = 4096 * np.concatenate([block.signal["RESP"] for block in blocks])
-    breathing = nk.read(twix_file(tmp_path / "a.dat", datas)).breathing
+def xa_data(start, values):
+    channels = ((4, 50, np.arange(4 * SAMPLES)), (5, 200, values))
+    body = b"".join(
+        struct.pack("<2I", n, step) + v.astype("<u4").tobytes() for n, step, v in channels
+    )
+    return struct.pack("<4I", 0, start, 0, 200 * SAMPLES + (1 << 24)) + body + b"\xff" * 4
+
+
+def xa61_data(start, values):
+    """The cushion is not plugged in."""
+    body = b"".join(
+        struct.pack("<2B3H2I3d", code, 8, 4, 0, SAMPLES, 0, 0, 0, 2, 100)
+        + np.float32((own - 100) / 2).tobytes()
+        + bytes(8)
+        for code, own in ((5, values[::-1]), (8, 0 * values), (6, values))
+    )
+    return struct.pack("<HBBIQQIIQ", 1, 40, 0, 0, 2500 * start, 0, 20_000 * SAMPLES, 0, 0) + body
+
+
+@pytest.mark.parametrize(
+    ("software", "write", "parse", "key", "scale"),
+    [
+        ("E11", pmu_data, pmu.PMUblock, "RESP", 4096),
+        ("XA30", xa_data, pmu.PMUblockVA, "RESP", 4095),
+        ("XA61", xa61_data, pmu.PMUblockVA61, "RSR1", 1),
+    ],
+)
+def test_twix_gives_each_line_the_belt_of_its_moment_as_twixtools_reads_it(
+    tmp_path, software, write, parse, key, scale
+):
+    datas = [write(*packet) for packet in packets(10)]
+    blocks = [parse(data) for data in datas]
+    times = np.concatenate([block.get_timestamp(key) for block in blocks])
+    theirs = scale * np.concatenate([block.signal[key] for block in blocks])
+    breathing = nk.read(twix_file(tmp_path / "a.dat", datas, software)).breathing
     np.testing.assert_allclose(breathing[ORDER], np.interp(TIMES, times, theirs), atol=0.01)
     np.testing.assert_allclose(breathing[ORDER], belt(TIMES), atol=2)
 

@@ -21,6 +21,10 @@ class Geometry:
     """Patient coordinates of the first slice's pixel at ``n // 2``, which no zoom moves."""
     displayed_fov: tuple[float, float] | None = None
     """The (phase, read) field of view without oversampling."""
+    displayed_depth: float | None = None
+    """A 3D scan's field of view along its slices, without oversampling."""
+    slab_positions: tuple[Vector, ...] | None = None
+    """The `position` of each slab, for a scan with a slab axis."""
     read_first: bool = False
     """Whether the source stores its planes as (read, phase)."""
     knows_phase_axis: bool = False
@@ -47,11 +51,19 @@ class Geometry:
         """Return the geometry of a stack that starts this many slices later."""
         if self.position is None or self.orientation is None:
             return self
-        step = slices * self.spacing("slice")
-        x, y, z = (
-            at + step * by for at, by in zip(self.position, self.orientation[0], strict=True)
-        )
-        return replace(self, position=(x, y, z))
+        step, direction = slices * self.spacing("slice"), self.orientation[0]
+
+        def moved(position: Vector) -> Vector:
+            x, y, z = (at + step * by for at, by in zip(position, direction, strict=True))
+            return x, y, z
+
+        slabs = self.slab_positions and tuple(map(moved, self.slab_positions))
+        return replace(self, position=moved(self.position), slab_positions=slabs)
+
+    def of_slab(self, number: int) -> "Geometry":
+        if self.slab_positions is None:
+            return self
+        return replace(self, position=self.slab_positions[number], slab_positions=None)
 
     def with_axes_exchanged(self) -> "Geometry":
         """Describe the same picture, with its phase axis called read and its read axis phase."""

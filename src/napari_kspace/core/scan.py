@@ -279,15 +279,20 @@ def magnitude(scan: Scan) -> Stack:
     return scan._magnitude
 
 
+def plane_geometry(scan: Scan, index: Shape) -> Geometry:
+    """Return the geometry of a stack that starts with this plane."""
+    place = dict(zip(scan.leading_axes, index, strict=True))
+    return scan.geometry.of_slab(place.get("slab", 0)).advanced(place.get("slice", 0))
+
+
 def single_plane(scan: Scan, index: Shape) -> Scan:
     """Return one plane as a scan whose leading axes all have length 1."""
-    slices = dict(zip(scan.leading_axes, index, strict=True)).get("slice", 0)
     one = tuple(slice(position, position + 1) for position in index)
     table = None if is_volume(scan) else scan.readouts
     return replace(
         scan,
         readouts=table and table.picked([index], (1,) * len(index)),
-        geometry=scan.geometry.advanced(slices),
+        geometry=plane_geometry(scan, index),
         kspace=scan.kspace[one],
         mask=plane_mask(scan, index),
         calibration=plane_calibration(scan, index),

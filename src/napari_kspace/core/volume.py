@@ -16,7 +16,7 @@ from napari_kspace.core.exchange import exchanged
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.lazy import LazyStack, Stack, map_planes
 from napari_kspace.core.sampling import ROUNDING_ENERGY, SamplingPattern
-from napari_kspace.core.scan import Scan, is_volume, split_mask, stack_shape
+from napari_kspace.core.scan import Scan, is_volume, plane_geometry, split_mask, stack_shape
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray, Shape
 from napari_kspace.physics.coils.grids import regridded
 from napari_kspace.physics.fourier import frequencies, resize_centred, to_image, to_kspace
@@ -217,6 +217,7 @@ def one_volume(scan: Scan, part: tuple[slice, ...]) -> Scan:
     return replace(
         scan,
         readouts=table,
+        geometry=plane_geometry(scan, tuple(cut.start or 0 for cut in part)),
         kspace=picked(scan.kspace),
         mask=mask,
         volume_mask=volume_mask,

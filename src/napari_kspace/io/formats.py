@@ -1,7 +1,7 @@
 """The formats that can be read, each recognised by its content."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -23,8 +23,10 @@ from napari_kspace.io.raw import (
     ge,
     ge_header,
     ismrmrd,
+    philips,
     pulseq,
-    pulseq_file,
+    pulseq_text,
+    smis,
     twix,
     twix_blocks,
 )
@@ -78,7 +80,7 @@ def _refuse_lone_sequence(path: Path, options: ReadOptions) -> Loaded:
 
 
 NATIVE = Format("napari-kspace", _hdf5_with(native.is_native), native.read_native, ("encoding",))
-PULSEQ = Format("Pulseq", lambda _, head: pulseq_file.is_sequence(head), _refuse_lone_sequence, ())
+PULSEQ = Format("Pulseq", lambda _, head: pulseq_text.is_sequence(head), _refuse_lone_sequence, ())
 FORMATS = (
     Format(
         "Varian/Agilent",
@@ -118,6 +120,7 @@ FORMATS = (
     Format(
         "GE P-file", lambda _, head: ge_header.is_pfile(head), ge.read_pfile, ("centred", "shift")
     ),
+    Format("Philips data/list", philips.is_philips, philips.read_philips, ("centred", "shift")),
     Format(
         "Philips PAR/REC", parrec.is_parrec, parrec.read_parrec, ("measurement", "axes", "encoding")
     ),
@@ -136,6 +139,9 @@ FORMATS = (
         ("measurement", "centred", "shift", "sequence"),
     ),
     PULSEQ,
+    Format(
+        "MR Solutions", lambda _, head: smis.is_smis(head), smis.read_smis, ("centred", "shift")
+    ),
 )
 
 
@@ -183,6 +189,11 @@ def files_of(path: Path) -> list[Path]:
             pair = [cfl.partner(path, ".cfl"), cfl.partner(path, ".hdr")]
         elif suffix in (".par", ".rec"):
             pair = [beside(path, ".par"), beside(path, ".rec")]
+        elif suffix in philips.SUFFIXES:
+            pair = [beside(path, own) for own in philips.SUFFIXES]
+        elif suffix == ".7":
+            with suppress(KspaceError), damage_reported("GE P-file"):
+                pair = [*ge.files_of_passes(path, ge_header.read_header(path))]
         elif suffix in (".seq", *pulseq.RAW_SUFFIXES):
             pair = [pulseq.scan_beside(path) if suffix == ".seq" else path, beside(path, ".seq")]
         return [file for file in dict.fromkeys((*pair, path)) if file and file.exists()]

@@ -1,8 +1,11 @@
 """Checks that every reader makes before it trusts a file."""
 
+import io
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.physics.arrays import Shape, shape_text
@@ -40,6 +43,17 @@ def check_complete(present: int, expected: int) -> None:
             f"The file is cut short: {expected - present:,} of {expected:,} bytes are missing. "
             "Copy or export it again."
         )
+
+
+class BoundedFile(io.BufferedReader):
+    """For a library that asks for as many bytes as a damaged length claims."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(os.fspath(path)))
+        self._length = path.stat().st_size
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(size and min(size, self._length))
 
 
 @contextmanager

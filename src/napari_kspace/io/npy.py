@@ -13,7 +13,7 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.io.bare.stored import Parts, StoredArray
 from napari_kspace.io.export import Export
-from napari_kspace.io.guards import check_complete
+from napari_kspace.io.guards import BoundedFile, check_complete
 from napari_kspace.physics.arrays import Array
 
 MAGIC = b"\x93NUMPY"
@@ -22,7 +22,7 @@ ZIP_MAGICS = (b"PK\x03\x04", b"PK\x05\x06")
 
 @contextmanager
 def open_npy(path: Path) -> Iterator[list[StoredArray]]:
-    yield [_describe("", lambda: path.open("rb"), path.stat().st_size, path)]
+    yield [_describe("", partial(BoundedFile, path), path.stat().st_size, path)]
 
 
 @contextmanager

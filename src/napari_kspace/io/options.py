@@ -6,7 +6,10 @@ from typing import Literal
 from napari_kspace.core.scan import Encoding
 from napari_kspace.engine.options import option
 
-Shift = Literal["none", "phase", "read", "all"]
+Shift = Literal[
+    "none", "phase", "read", "all", "partition", "phase,partition", "read,partition",
+    "phase,read,partition",
+]  # fmt: skip
 StoredDomain = Literal["kspace", "image", "hybrid"]
 Content = Literal["kspace", "image"]
 
@@ -40,7 +43,9 @@ class ReadOptions:
         "raw data: whether to follow the header's centre, even if the signal peaks elsewhere.",
     )
     shift: Shift | None = option(
-        None, "The axes along which to move the image by half the field of view."
+        None,
+        "The axes along which to move the image by half the field of view. For raw data, all means "
+        "phase and read.",
     )
     sequence: str | None = option(
         None,

@@ -1,5 +1,6 @@
 """From the positions and directions of slices to a scan's geometry."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,10 @@ from napari_kspace.core.geometry import Geometry
 from napari_kspace.physics.arrays import Array, Shape
 
 RAS_TO_LPS = np.diag([-1.0, -1, 1, 1])
+UNCHECKED_DIRECTIONS = (
+    "Its directions follow the vendor's conventions, but have not been compared with a scanner's "
+    "DICOM. Check left and right before you rely on them."
+)
 _ANGLE_TOLERANCE = 1e-3  # radians. Headers round their direction cosines.
 _LEAST_SPACING = 1e-3  # mm. Closer slices lie in one place, but for rounding.
 _SPACING_TOLERANCE = 0.02  # of the spacing, since positions are rounded too
@@ -58,6 +63,34 @@ def geometry_of(
         **details,
     )
     return geometry, notes
+
+
+def geometry_of_slabs(
+    centres: Array,
+    directions: Array,
+    voxel_size: tuple[float, float, float],
+    partitions: int,
+    **details: Any,
+) -> tuple[Geometry, list[str]]:
+    """Do as `geometry_of`, for slabs whose centres lie in their slice ``partitions // 2``."""
+    firsts = centres - partitions // 2 * voxel_size[0] * directions[:, 0]
+    if not _are_parallel(firsts, directions):
+        return geometry_of(firsts, directions, voxel_size, **details)
+    geometry, notes = geometry_of(firsts[:1], directions[:1], voxel_size, **details)
+    if geometry.position is None or not np.ptp(firsts, axis=0).any():
+        return geometry, notes
+    note = f"Its {len(firsts)} slabs lie in different places. NIfTI and MIF get a file for each."
+    return replace(geometry, slab_positions=tuple(map(tuple, firsts.tolist()))), [*notes, note]
+
+
+def magnet_to_patient(is_feet_first: bool, posture: str) -> Array:
+    """Return the matrix to LPS from a magnet's frame, which is RAS for a head-first, supine body.
+
+    `posture` is "prone", "left" or "right". Anything else is supine.
+    """
+    cos, sin = {"prone": (-1, 0), "left": (0, -1), "right": (0, 1)}.get(posture, (1, 0))
+    turn = np.array([[-cos, sin, 0], [-sin, -cos, 0], [0, 0, 1.0]])
+    return np.asarray(turn * ((-1, 1, -1) if is_feet_first else 1))
 
 
 def geometry_of_affine(affine: Array, plane: Shape, is_placed: bool) -> Geometry:

@@ -10,10 +10,10 @@ import numpy as np
 
 from napari_kspace.core.axes import PLANE_AXES, parse_axes
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.lazy import Stack, map_planes
+from napari_kspace.core.lazy import LazyStack, Stack
 from napari_kspace.core.provenance import Origin
 from napari_kspace.core.result import Result
-from napari_kspace.core.scan import Encoding, Scan
+from napari_kspace.core.scan import Encoding, Scan, is_volume
 from napari_kspace.engine.options import build
 from napari_kspace.io import cfl, native
 from napari_kspace.io.bare.centring import half_fov_ramp
@@ -23,7 +23,7 @@ from napari_kspace.io.guards import damage_reported
 from napari_kspace.io.options import ReadOptions, Shift
 from napari_kspace.io.paths import user_path
 from napari_kspace.io.raw import pulseq
-from napari_kspace.physics.arrays import Array
+from napari_kspace.physics.arrays import Array, Shape
 
 
 def read(
@@ -37,9 +37,9 @@ def read(
     Parameters
     ----------
     path
-        ISMRMRD, fastMRI, Siemens twix, a GE P-file, a ParaVision or Agilent folder, DICOM (a file
-        or a folder), NIfTI, PAR/REC, .kspace.h5, or an array in .npy, .npz, .mat, BART .cfl, HDF5
-        or TIFF.
+        ISMRMRD, fastMRI, Siemens twix, a GE P-file, Philips .data or .list, MR Solutions .MRD, a
+        ParaVision or Agilent folder, DICOM (a file or a folder), NIfTI, MIF, PAR/REC, .kspace.h5,
+        or an array in .npy, .npz, .mat, BART .cfl, HDF5 or TIFF.
     axes
         A name for each stored axis, as in ``"phase,read,coil"``. Those of length 1 may be left out.
     **overrides
@@ -136,6 +136,8 @@ def _read(path: Path, options: ReadOptions) -> Scan:
     if not scan.mask.any() or (isinstance(scan.kspace, np.ndarray) and not scan.kspace.any()):
         raise KspaceError("The data are all zeros, so they hold no signal. Check the export.")
     scan = _encoded(scan, options.encoding) if options.encoding else scan
+    if "partition" in (options.shift or "") and not is_volume(scan):
+        raise KspaceError("It is no 3D scan, so it has no partitions to shift. Leave them out.")
     return _shifted(scan, options.shift) if options.shift and origin.stored is None else scan
 
 
@@ -154,12 +156,20 @@ def _encoded(scan: Scan, encoding: Encoding) -> Scan:
 
 def _shifted(scan: Scan, shift: Shift) -> Scan:
     """Apply ``shift`` to raw data. For a bare array it is part of the guessing."""
+    names = PLANE_AXES if shift == "all" else shift.split(",")
 
     def moved(values: Stack) -> Stack:
-        plane = np.ones(values.shape[-2:], np.complex64)
+        plane, stack = np.ones(values.shape[-2:], np.complex64), values.shape[:-3]
         for axis, name in enumerate(PLANE_AXES):
-            plane *= half_fov_ramp(plane, axis) if shift in (name, "all") else 1
-        return map_planes(lambda samples: samples * plane, values, values.shape[:-3])
+            plane *= half_fov_ramp(plane, axis) if name in names else 1
+
+        def load(index: Shape) -> Array:
+            if "partition" in names:
+                index = (*index[:-1], (index[-1] + stack[-1] // 2) % stack[-1])
+            return np.asarray(values[index] * plane)
+
+        planes = LazyStack(stack, values.shape[-3:], values.dtype, load)
+        return planes if isinstance(values, LazyStack) else np.asarray(planes)
 
     calibration = None if scan.calibration is None else moved(scan.calibration)
     return replace(scan, kspace=moved(scan.kspace), calibration=calibration)

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 _READABLE = (
-    "raw data (ISMRMRD, Siemens, GE, Bruker, Agilent), images (DICOM, NIfTI, PAR/REC) or an array "
-    "(.npy, .mat, .cfl, .h5)"
+    "raw data (ISMRMRD, Siemens, GE, Philips, Bruker, Agilent, MR Solutions), images (DICOM, "
+    "NIfTI, PAR/REC) or an array (.npy, .mat, .cfl, .h5)"
 )
 _NOT_SCANS = {
     b"\x89PNG": "a PNG picture",
@@ -52,14 +52,14 @@ def _other_mri_format(path: Path, head: bytes) -> str | None:
         return "It is named like a GE P-file, but its header is not one's. Try ge_to_ismrmrd."
     if path.name.lower() == "2dseq":
         return "It holds ParaVision's images. Open the scan's folder, which has acqp and method."
-    if suffix in (".list", ".data"):
-        return "It is Philips raw data (data/list). Save its k-space as .mat or .npy."
+    if suffix == ".list":
+        return "It is named like a Philips .list file, but does not start as one. Copy it again."
     if suffix in (".lab", ".sin") or (suffix == ".raw" and _has(path, ".lab")):
         return "It is Philips raw data. Convert it to ISMRMRD with philips_to_ismrmrd."
     if suffix == ".mrd" and b"<ismrmrdHeader" in head:
         return "It is an ISMRMRD stream. Convert it with ismrmrd_stream_to_hdf5."
     if suffix == ".mrd":
-        return "It is probably an MR Solutions .MRD file. Export its k-space as .mat or .npy."
+        return "It is neither an ISMRMRD nor an MR Solutions file, or it is damaged. Copy it again."
     if suffix in (".hdr", ".img") and _has(path, ".hdr") and _has(path, ".img"):
         return "It is an Analyze or NIfTI pair. Save it as one .nii file, with nib-convert."
     if head.startswith(b"\x1f\x8b"):

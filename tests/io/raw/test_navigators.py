@@ -3,7 +3,15 @@ import numpy as np
 import pytest
 
 import napari_kspace as nk
-from tests.support.files import KSPACE, mrd_header, readout, twix_line, write_mrd, write_twix
+from tests.support.files import (
+    KSPACE,
+    mrd_header,
+    readout,
+    readouts,
+    twix_line,
+    write_mrd,
+    write_twix,
+)
 from tests.support.motion import shifted
 from tests.support.truth import fft, ifft
 
@@ -56,3 +64,10 @@ def test_references_before_the_scan_are_no_navigators(tmp_path):
     made = [readout(along_read(12), 0, [ismrmrd.ACQ_IS_PHASECORR_DATA]) for _ in range(8)]
     made += [readout(KSPACE[:, line], line) for line in range(24)]
     assert nk.read(write_mrd(tmp_path / "scan.h5", made)).navigators is None
+
+
+@pytest.mark.parametrize("flags", [(23, 28), (23, 26), (24, 28)])
+def test_feedback_navigators_follow_no_motion(tmp_path, flags):
+    pairs = [(readout(KSPACE[:, 12], 12, flags), line) for line in readouts()]
+    scan = nk.read(write_mrd(tmp_path / "a.h5", [own for pair in pairs for own in pair]))
+    assert (scan.navigators, scan.breathing) == (None, None)

@@ -102,7 +102,7 @@ def _note(start: str, axes: Axes) -> list[str]:
 
 
 def _chosen(axes: Axes, shift: Shift | None) -> Axes:
-    return {name: axis for name, axis in axes.items() if shift in (name, "all")}
+    return {name: axis for name, axis in axes.items() if {name, "all"} & {*str(shift).split(",")}}
 
 
 def _profile(values: Array, axis: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.io.guards import check_complete
-from napari_kspace.io.images.dicom_frames import lenient
+from napari_kspace.io.images.dicom_frames import lenient, read_dataset
 from napari_kspace.io.images.dicom_protocol import acquisition_in
 from napari_kspace.io.images.dicom_series import find_series
 from napari_kspace.io.images.volume import scan_of_images, with_phase_axis
@@ -78,7 +78,7 @@ def _pixels_of_whole_file(path: Path, number: int) -> Array:
     """Read a file that has no preamble or is deflated, or else find why it cannot be read."""
     import pydicom
 
-    dataset = pydicom.dcmread(path, force=True)
+    dataset = read_dataset(path)
     shape = dataset.Rows, dataset.Columns
     syntax = dataset.file_meta.setdefault(
         "TransferSyntaxUID", pydicom.uid.ImplicitVRLittleEndian

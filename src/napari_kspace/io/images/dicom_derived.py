@@ -12,7 +12,7 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.scan import Scan, stack_shape
 from napari_kspace.io.export import FORMAT_MARK, Export
 from napari_kspace.io.guards import damage_reported
-from napari_kspace.io.images.dicom_frames import Frame, holder, lenient
+from napari_kspace.io.images.dicom_frames import Frame, holder, lenient, read_dataset
 from napari_kspace.io.images.dicom_series import find_series
 from napari_kspace.physics.arrays import Array, Shape
 
@@ -67,7 +67,7 @@ def write_dicom(path: Path, export: Export) -> None:
             path.mkdir()
         series = pydicom.uid.generate_uid(None)
         for number, (source, frames) in enumerate(by_file.items(), 1):
-            dataset = pydicom.dcmread(source, stop_before_pixels=True, force=True)
+            dataset = read_dataset(source, stop_before_pixels=True)
             pictures = [[(f, export.plane(at)) for f, at in frames[n]] for n in sorted(frames)]
             _mark_derived(dataset, series, export.scan)
             _set_frames(dataset, pictures, export.scan.is_signed)

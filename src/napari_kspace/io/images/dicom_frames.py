@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.scan import Encoding
-from napari_kspace.io.guards import check_complete, check_count
+from napari_kspace.io.guards import BoundedFile, check_complete, check_count
 from napari_kspace.io.images.volume import stated_encoding
 from napari_kspace.physics.arrays import Array, Shape
 
@@ -69,6 +69,13 @@ def lenient() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pydicom")
         yield
+
+
+def read_dataset(path: Path, **options: Any) -> Any:
+    import pydicom
+
+    with BoundedFile(path) as file:
+        return pydicom.dcmread(file, force=True, **options)
 
 
 def holder(dataset: Any, frame: int, group: str) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.io.images.dicom_frames import Frame, NotReadableError, frames_of
+from napari_kspace.io.images.dicom_frames import Frame, NotReadableError, frames_of, read_dataset
 from napari_kspace.io.images.dicom_mosaics import without_mosaics
 from napari_kspace.io.placement import order_of_slices
 
@@ -92,12 +92,10 @@ def find_series(path: Path) -> tuple[list[Series], list[str]]:
 
     Phase and magnitude images count as two.
     """
-    import pydicom
-
     groups: dict[tuple[Any, ...], dict[object, Frame]] = defaultdict(dict)
     refused: dict[tuple[int, str], str] = {}
     for file in sorted(files_in(path)) if path.is_dir() else [path]:
-        dataset = pydicom.dcmread(file, defer_size=4096, force=True)
+        dataset = read_dataset(file, defer_size=4096)
         if "PixelData" not in dataset:
             _check_needs_no_pixels(dataset, file)
             continue

@@ -12,7 +12,7 @@ from napari_kspace.io.bare.stored import as_complex
 from napari_kspace.io.guards import check_complete, check_count
 from napari_kspace.io.images.volume import scan_of_images, stacked_by, with_phase_axis
 from napari_kspace.io.options import ReadOptions
-from napari_kspace.io.placement import geometry_of, order_of_slices
+from napari_kspace.io.placement import geometry_of, geometry_of_slabs, order_of_slices
 from napari_kspace.physics.arrays import Array, Shape
 
 _TYPES = {2: "phase", 3: "real", 4: "imaginary", 5: "complex"}
@@ -67,11 +67,11 @@ def read_image_series(series: ImageSeries, options: ReadOptions, partitions: int
     directions = _directions(first)
     sizes, positions = first["field_of_view"][0][::-1] / (depth, rows, columns), first["position"]
     if depth > 1:
-        directions = directions[:1]
-        positions = positions[:1] - depth // 2 * sizes[0] * directions[:, 0]
+        geometry, notes = geometry_of_slabs(positions, directions, tuple(sizes), depth)
         stack = {"slab" if name == "slice" else name: n for name, n in stack.items()}
         stack["slice"] = depth
-    geometry, notes = geometry_of(positions, directions, tuple(sizes))
+    else:
+        geometry, notes = geometry_of(positions, directions, tuple(sizes))
     path, name = Path(data.file.filename).absolute(), data.name
 
     def load(index: Shape) -> Array:

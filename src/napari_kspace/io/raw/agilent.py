@@ -15,8 +15,10 @@ from napari_kspace.io.guards import check_complete, check_count
 from napari_kspace.io.loaded import Loaded
 from napari_kspace.io.options import ReadOptions
 from napari_kspace.io.paths import member
+from napari_kspace.io.placement import UNCHECKED_DIRECTIONS, magnet_to_patient
+from napari_kspace.io.raw.assembly import offsets
 from napari_kspace.io.raw.procpar import Procpar
-from napari_kspace.io.raw.readouts import NOT_STATED, READOUT, Encoding
+from napari_kspace.io.raw.readouts import NOT_STATED, READOUT, Encoding, Fetch, with_phase
 from napari_kspace.io.raw.sorter import sort_lines
 from napari_kspace.io.refusals import NOT_CARTESIAN
 from napari_kspace.physics.arrays import Array
@@ -51,8 +53,11 @@ def read_agilent(path: Path, options: ReadOptions) -> Loaded:
     _check_cartesian(parameters)
     traces = _Traces.of(data, max(parameters.word("rcvrs").count("y"), 1))
     table, notes = _table(parameters, traces)
-    encoding = replace(_encoding(parameters), may_be_unordered=bool(_table_name(parameters)))
-    scan = sort_lines(data, table, traces.fetch, encoding, bool(options.centred))
+    is_guessed = bool(_table_name(parameters) or table["shot"].any())
+    encoding = replace(_encoding(parameters), may_be_unordered=is_guessed)
+    notes += _place(table, parameters)
+    fetch = _centred_on_the_slice(traces.fetch, parameters, notes)
+    scan = sort_lines(data, table, fetch, encoding, bool(options.centred))
     words = {name: parameters.word(name) for name in _WORDS}
     scan = replace(
         scan,
@@ -94,14 +99,16 @@ class _Traces:
         size = 2 * self.samples * self.word.itemsize
         block_bytes = self.skipped + self.per_block * size
         with self.path.open("rb") as file:
-            for number in rows["number"].tolist():
+            for number, is_reversed in rows[["number", "is_reversed"]].tolist():
                 block, trace = divmod(number, self.per_block)
                 raw = bytearray()
                 for own in range(block * self.coils, (block + 1) * self.coils):
                     file.seek(_FILE_HEADER.size + own * block_bytes + self.skipped + trace * size)
                     raw += file.read(size)
                 words = np.frombuffer(raw, self.word).astype(np.float32)
-                yield words.view(np.complex64).reshape(self.coils, -1)
+                data = words.view(np.complex64).reshape(self.coils, -1)
+                # The echo is at sample n // 2 either way, which must stay so after the flip.
+                yield np.roll(data, self.samples % 2 - 1, axis=-1) if is_reversed else data
 
 
 def _check_cartesian(parameters: Procpar) -> None:
@@ -142,9 +149,56 @@ def _table(parameters: Procpar, traces: _Traces) -> tuple[Array, list[str]]:
         )
     if train > 1:
         table["shot"] = 1 + table["partition"] * parameters.count("nv") + counters["line"]
-    if parameters.word("altread") == "y":
-        table["is_reversed"] = table["echo"] % 2
+    flips = parameters.word("altecho_reverse")  # along read, then along phase
+    is_second = table["echo"] % 2 == 1
+    if flips[:1] == "y" or parameters.word("readrev") in ("1", "y"):
+        table["is_reversed"] = is_second
+    if flips[1:2] == "y":
+        lines = int(table["line"].max()) + 1
+        table["line"][is_second] = (lines - lines % 2 - table["line"][is_second]) % lines
     return table, notes
+
+
+def _place(table: Array, parameters: Procpar) -> list[str]:
+    """Set each readout's position and directions, from the Euler angles and the offsets."""
+    names = ("psi", "phi", "theta", "pro", "ppe", "ppe2")
+    values = [np.unique(parameters.numbers(name, 0)) for name in names]
+    if not all(map(parameters.words, names[:3])) or max(map(len, values)) > 1:
+        return []
+    *angles, along_read, along_phase, along_slab = np.concatenate(values).tolist()
+    (cos_psi, cos_phi, cos), (sin_psi, sin_phi, sin) = (
+        np.cos(np.radians(angles)),
+        np.sin(np.radians(angles)),
+    )
+    level, rising = np.array([cos_psi, sin_psi, 0]), np.array([-cos * sin_psi, cos * cos_psi, -sin])
+    normal = np.array([-sin * sin_psi, sin * cos_psi, cos])
+    frame = [normal, sin_phi * rising - cos_phi * level, -sin_phi * level - cos_phi * rising]
+    entry, posture = (parameters.word(f"position{n}").lower() for n in (1, 2))
+    side = next((word for word in ("prone", "left", "right") if word in posture), "")
+    directions = frame @ magnet_to_patient("feet" in entry, side).T
+    heights = np.sort(parameters.numbers("pss", 0))
+    if is_3d := bool(table["partition"].any()):
+        heights += along_slab - heights.mean()
+    centres = np.outer(heights, directions[0]) + (-along_phase, along_read) @ directions[1:]
+    table["position"] = _MM_PER_CM * centres[table["slice"]]
+    # Along both phase axes, the image runs against its offset.
+    table["directions"] = directions * [[-1 if is_3d else 1], [1], [1]]
+    unstated = "It does not say how the subject lay, so head first and supine are assumed."
+    return [UNCHECKED_DIRECTIONS, *[unstated] * (not (entry and posture))]
+
+
+def _centred_on_the_slice(fetch: Fetch, parameters: Procpar, notes: list[str]) -> Fetch:
+    """Apply the offsets along the phase axes. The receiver has applied the one along read."""
+    turns = {}
+    for counter, offset, length in (("line", "ppe", "lpe"), ("partition", "ppe2", "lpe2")):
+        values, fov = np.unique(parameters.numbers(offset, 0)), parameters.numbers(length, 0)[0]
+        if len(values) > 1:
+            notes.append(f"Its offset {offset} is arrayed, and was not applied.")
+        elif values[0] and fov:
+            turns[counter] = values[0] / fov
+    if not turns:
+        return fetch
+    return with_phase(fetch, lambda rows: np.sum([offsets(rows, n) * turns[n] for n in turns], 0))
 
 
 def _table_name(parameters: Procpar) -> str:
@@ -158,7 +212,10 @@ def _loops(parameters: Procpar, traces: _Traces) -> tuple[list[tuple[str, int]],
     kinds = dict(
         zip(("echo", "slice", "line", "partition"), parameters.word("seqcon"), strict=False)
     )
-    train = parameters.count("etl") if "fse" in parameters.word("seqfil").lower() else 1
+    train = parameters.count("etl")
+    # A sequence with segments counts them too, and another may merely have inherited etl.
+    segments = parameters.numbers("nseg", parameters.count("nv") // train)[0]
+    train = train if segments * train == parameters.count("nv") else 1
     sizes = {
         "partition": parameters.count("nv2"),
         "line": parameters.count("nv") // train,

@@ -16,7 +16,13 @@ from napari_kspace.io.options import ReadOptions
 from napari_kspace.io.paths import member
 from napari_kspace.io.raw.assembly import offsets
 from napari_kspace.io.raw.jcamp import Parameters
-from napari_kspace.io.raw.readouts import READOUT, Encoding, Fetch, run_against_gradients
+from napari_kspace.io.raw.readouts import (
+    READOUT,
+    Encoding,
+    Fetch,
+    run_against_gradients,
+    with_phase,
+)
 from napari_kspace.io.raw.sorter import sort_lines
 from napari_kspace.io.refusals import NOT_CARTESIAN
 from napari_kspace.physics.arrays import Array
@@ -183,13 +189,9 @@ def _centred_on_the_slice(fetch: Fetch, parameters: Parameters, encoding: Encodi
             ("partition", "line"), ("slice", "phase1"), encoding.fov, strict=False
         )
     }
-
-    def shifted(rows: Array) -> Iterator[Array]:
-        total = sum(offsets(rows, name) * turns[name][rows["slice"]] for name in turns)
-        ramp = np.exp(-2j * np.pi * np.asarray(total)).astype(np.complex64)
-        return (data * factor for data, factor in zip(fetch(rows), ramp, strict=True))
-
-    return shifted
+    return with_phase(
+        fetch, lambda rows: np.sum([offsets(rows, n) * turns[n][rows["slice"]] for n in turns], 0)
+    )
 
 
 def _all_steps(parameters: Parameters) -> tuple[Array, Array]:
@@ -228,6 +230,7 @@ def _encoding(parameters: Parameters) -> Encoding:
         matrix=(partitions, lines, samples),
         fov=(depth, height, width),
         displayed_fov=(float(fov[1]), float(fov[0])),
+        displayed_depth=float(fov[2]) if len(final) > 2 else 0,
         bands=parameters.count("PVM_MbEncAccelFactor"),
     )
 

@@ -76,6 +76,6 @@ def _geometry(encoding: Encoding, lines: int, samples: int) -> tuple[Geometry, t
     known = Geometry(read_first=True, knows_phase_axis=True)
     if min(fov) <= 0:
         return known, ("Its header gives no field of view.",)
-    shown, notes = encoding.oversampling()
+    shown, _, notes = encoding.oversampling()
     voxel_size = (thickness or 1.0, fov[0] / lines, fov[1] / samples)
     return replace(known, voxel_size=voxel_size, displayed_fov=shown), tuple(notes)

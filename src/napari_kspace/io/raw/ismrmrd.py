@@ -32,6 +32,7 @@ from napari_kspace.physics.arrays import Array
 _NOISE, _REFERENCE_ONLY, _REFERENCE_AND_IMAGE, _REVERSED, _PHASE_CORRECTION = 19, 20, 21, 22, 24
 _OTHER_DATA, _COIL_CORRECTION = (23, 26, 27, 28, 30, 31), 29
 _NAVIGATION, _PHASE_STABILISATION = 23, 31
+_FEEDBACK = (26, 28)
 _FROM_HEAD = {
     "coils": "active_channels",
     "samples": "number_of_samples",
@@ -196,6 +197,7 @@ def _table(heads: Array, space: int) -> Array:
     in_space = heads["encoding_space_ref"] == space
     table["is_image"] = _is_image(heads) & in_space
     table["is_noise"] = _has(heads, _NOISE)
+    table["is_feedback"] = _has(heads, *_FEEDBACK)
     table["is_navigator"] = _has(heads, _PHASE_CORRECTION) & in_space
     table["tracks_motion"] = _has(heads, _NAVIGATION, _PHASE_STABILISATION)
     table["is_reversed"] = _has(heads, _REVERSED)

@@ -72,3 +72,8 @@ def _are_grouped(lines: Array) -> bool:
         if max(usual) > _UNEVEN * min(usual) + _LEAST_CHANGE:
             return True
     return False
+
+
+def spread_of(lines: Array, energies: Array) -> float:
+    """Return how widely the energy lies around the middle line. The right order gathers it."""
+    return float(np.square(lines - (lines.max() + 1) // 2) @ energies)

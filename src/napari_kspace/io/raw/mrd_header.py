@@ -74,6 +74,7 @@ def encoding_of(section: str) -> Encoding:
         fov=(encoded_fov[0], encoded_fov[1], encoded_fov[2]),
         bands=int(number_at(section, "multiband_factor")),
         displayed_fov=(final_fov[1], final_fov[2]),
+        displayed_depth=final_fov[0],
         gradient=_gradient(section) if trajectory == "epi" else None,
         echo_train=int(number_at(section, "echoTrainLength")),
     )

@@ -22,7 +22,8 @@ def navigator_loader(
     """
     # Without reversed lines, phase-correction echoes are no references against the N/2 ghost.
     is_spare = table["is_navigator"] & ~table["is_reversed"].any()
-    echoes, line = table[table["tracks_motion"] | is_spare], max(planes.values(), key=len)[0]
+    echoes = table[(table["tracks_motion"] | is_spare) & ~table["is_feedback"]]
+    line = max(planes.values(), key=len)[0]
     if grid.shape[0] > 1 or not len(echoes):
         return None
     # One that states no direction runs along the readout.

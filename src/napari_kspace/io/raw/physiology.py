@@ -1,7 +1,8 @@
 """The respiratory channel that a twix or ISMRMRD file records, and its value at any time."""
 
 import struct
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from napari_kspace.physics.arrays import Array
 SIEMENS_TICK = 2.5e-3  # seconds
 _TICK_US = 1e6 * SIEMENS_TICK
 _PMU_NAME_AT, _PMU_DATA_AT, _PMU_UNIT_US = 4, 60, 100
-_PMU_RESPIRATION, _PMU_END = 0x01060000, 0x01FF0000
+_PMU_RESPIRATION, _PMU_ENDS = 0x01060000, (0x01FF0000, 0xFFFFFFFF)
 _WAVEFORM_RESPIRATION = 2
 _LONGEST_GAP = 5  # samples. Further from the recording, a line gets NaN, not a guess.
 
@@ -26,25 +27,52 @@ class Packet(NamedTuple):
     values: Array
 
 
-def pmu_packets(blocks: Iterable[bytes]) -> list[Packet]:
-    """Take the contents of twix synchronisation blocks, as the VB to VE software writes them."""
-    packets = []
+def pmu_packets(blocks: Iterable[bytes], xa_version: int) -> list[Packet]:
+    """Take the contents of twix synchronisation blocks. Of several sensors, one that moves."""
+    channels: dict[int, list[Packet]] = defaultdict(list)
     for block in blocks:
-        if not block.startswith(b"PMUData", _PMU_NAME_AT) or len(block) < _PMU_DATA_AT + 16:
-            continue
-        _, start, _, duration = struct.unpack_from("<4I", block, _PMU_DATA_AT)
-        at = _PMU_DATA_AT + 16
-        while at + 8 <= len(block):
-            channel, period = struct.unpack_from("<2I", block, at)
-            end = at + 8 + 4 * (duration // max(period, 1))
-            if channel == _PMU_END or not period or end > len(block):
-                break
-            if channel == _PMU_RESPIRATION:
-                # Each sample is followed by its trigger flags.
-                values = np.frombuffer(block[at + 8 : end], "<u2")[::2]
-                packets.append(Packet(start, period * _PMU_UNIT_US / _TICK_US, values))
-            at = end
-    return packets
+        if block.startswith(b"PMUData", _PMU_NAME_AT):
+            data = block[_PMU_DATA_AT:]
+            found = _long_signals(data) if xa_version >= 61 else _signals(data, xa_version > 0)
+            for channel, packet in found:
+                channels[channel].append(packet)
+    wanted = (8, 6, 7) if xa_version >= 61 else (5,) if xa_version else (_PMU_RESPIRATION,)
+    recorded = (channels[channel] for channel in wanted if channel in channels)
+    return next((own for own in recorded if _varies(own)), [])
+
+
+def _varies(packets: list[Packet]) -> bool:
+    return len(np.unique(np.concatenate([packet.values for packet in packets]))) > 1
+
+
+def _signals(data: bytes, is_xa: bool) -> Iterator[tuple[int, Packet]]:
+    _, start, _, duration = struct.unpack_from("<4I", data.ljust(16, b"\0"))
+    at, duration = 16, duration & 0xFFFFFF if is_xa else duration
+    while at + 8 <= len(data):
+        channel, period = struct.unpack_from("<2I", data, at)
+        end = at + 8 + 4 * (duration // max(period, 1))
+        if channel in _PMU_ENDS or not period or end > len(data):
+            return
+        words = np.frombuffer(data[at + 8 : end], "<u4")
+        # Before XA, the upper half of each word holds trigger flags.
+        values = words if is_xa else words & 0xFFFF
+        yield channel, Packet(start, period * _PMU_UNIT_US / _TICK_US, values)
+        at = end
+
+
+def _long_signals(data: bytes) -> Iterator[tuple[int, Packet]]:
+    """Read the layout of XA61 and later, whose times are in microseconds."""
+    start, _, duration = struct.unpack_from("<QQI", data.ljust(40, b"\0"), 8)
+    at = 40
+    while at + 40 <= len(data):
+        channel, padding, size, _, count, _, _, _, scale, offset = struct.unpack_from(
+            "<2B3H2I3d", data, at
+        )
+        at += 40 + size * count
+        if size == 4 and count and at <= len(data):
+            values = np.frombuffer(data[at - size * count : at], "<f4") * scale + offset
+            yield channel, Packet(start / _TICK_US, duration / count / _TICK_US, values)
+        at += padding
 
 
 def waveform_packets(path: Path, group: Any) -> list[Packet]:

@@ -1,6 +1,7 @@
 """Pulseq scans: the raw file gives the samples, and the .seq file their places."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,9 +10,11 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.protocol import Fields, header_of, protocol_of
 from napari_kspace.core.scan import Scan
+from napari_kspace.io.guards import check_count, damage_reported
 from napari_kspace.io.paths import beside, user_path
 from napari_kspace.io.raw import epi
-from napari_kspace.io.raw.pulseq_file import PulseSequence, read_sequence, signature_of
+from napari_kspace.io.raw.pulseq_file import PulseSequence, traced
+from napari_kspace.io.raw.pulseq_text import Outline, read_outline, signature_of
 from napari_kspace.io.raw.readouts import READOUT, Encoding, Fetch
 from napari_kspace.io.raw.sorter import sort_lines
 from napari_kspace.io.raw.stacking import are_whole_repeats, occurrences
@@ -55,32 +58,38 @@ def sort_by_sequence(
     path: Path, stored: Array, fetch: Fetch, sequence_path: Path, stated: Fields
 ) -> Scan:
     """Sort a raw file's readouts, of which only the samples and field strength are believed."""
-    sequence, name = read_sequence(sequence_path), sequence_path.name
-    stored = _matched(stored, sequence, name)
-    table, encoding, resamplings = _table(sequence, name)
-    runs = len(stored) // len(table)
-    table = np.tile(table, runs)
-    table["repetition"] += np.repeat(np.arange(runs), len(resamplings)) * (
-        table["repetition"].max() + 1
-    )
+    name = sequence_path.name
+    with _errors_naming(name):
+        outline = read_outline(sequence_path)
+    # The samples that were stored bound the memory that following the sequence takes.
+    stored, played, runs = _matched(stored, outline, name)
+    with _errors_naming(name):
+        sequence = traced(outline)
+    once, encoding, resamplings = _table(sequence, name)
+    table = once[played]
+    table["repetition"] += runs * (table["repetition"].max() + 1)
+    table["time"] += runs * round(sequence.period / _TICK)
     table["number"], table["coils"] = np.arange(len(table)), stored["coils"]
     table["breathing"] = stored["breathing"]
-    table["time"] += np.arange(len(table)) // len(resamplings) * round(sequence.duration / _TICK)
 
     def evenly_sampled(rows: Array) -> Iterator[Array]:
         for number, data in zip(
             rows["number"].tolist(), fetch(stored[rows["number"]]), strict=True
         ):
-            resampling = resamplings[number % len(resamplings)]
+            resampling = resamplings[played[number]]
             yield data if resampling is None else data @ resampling
 
     scan = sort_lines(path, table, evenly_sampled, encoding, trust_header=True)
     notes = ["Its lines, echoes and field of view come from its Pulseq sequence."]
-    if sequence.is_edited:
+    if sequence.guesses_uses:
+        notes.append(
+            "Its pulses do not state their use. Those over 90 degrees were taken to refocus."
+        )
+    if outline.is_edited:
         notes.append("The sequence does not match its signature: it was edited or is damaged.")
     if any(resampling is not None for resampling in resamplings):
         notes.append(epi.RESAMPLED)
-    protocol = _protocol(table, sequence, scan.kspace.shape[-1], stated)
+    protocol = _protocol(once, sequence, scan.kspace.shape[-1], stated)
     header = header_of(sequence.definitions)
     return replace(scan, notes=(*notes, *scan.notes), protocol=protocol, header=header)
 
@@ -88,7 +97,7 @@ def sort_by_sequence(
 def _protocol(table: Array, sequence: PulseSequence, columns: int, stated: Fields) -> Fields:
     """Measure the timing on the first slice's central line."""
     role = "is_image" if table["is_image"].any() else "is_reference"
-    at = np.flatnonzero(table[role][: len(sequence.times)])
+    at = np.flatnonzero(table[role])
     at = at[table["slice"][at] == table["slice"][at[0]]]
     rows, excited = table[at], sequence.excitation_times[sequence.excitations[at] - 1]
     echo_times = []
@@ -110,17 +119,34 @@ def _protocol(table: Array, sequence: PulseSequence, columns: int, stated: Field
     )
 
 
-def _matched(stored: Array, sequence: PulseSequence, name: str) -> Array:
-    """Return the readouts of one or more runs of the sequence. The scanner may add noise lines."""
-    samples = [path.shape[1] for path in sequence.paths]
+@contextmanager
+def _errors_naming(name: str) -> Iterator[None]:
+    try:
+        with damage_reported("Pulseq"):
+            yield
+    except KspaceError as error:
+        raise KspaceError(f"{name}: {error}") from error.__cause__
+
+
+def _matched(stored: Array, outline: Outline, name: str) -> tuple[Array, Array, Array]:
+    """Return the stored readouts, and for each its place in the sequence and its run.
+
+    The scanner may add noise lines. Blocks labelled ONCE play only in the first run, or the last.
+    """
+    samples = outline.samples
+    once = outline.labels.get("ONCE", 0 * samples)
+    repeated = int(np.count_nonzero(once == 0))
     for rows in (stored, stored[~stored["is_noise"]]):
-        runs = len(rows) // len(samples)
-        if runs and np.array_equal(rows["samples"], samples * runs):
-            return rows
+        count = 1 + max(len(rows) - len(samples), 0) // (repeated or len(rows) + 1)
+        check_count(count * len(samples), "readouts")
+        numbers = np.arange(count)[:, np.newaxis]
+        runs, played = np.nonzero((once == 0) | (numbers == np.where(once == 1, 0, count - 1)))
+        if len(rows) and np.array_equal(rows["samples"], samples[played]):
+            return rows, played, runs
     raise KspaceError(
         f"It has {len(stored):,} readouts of up to {stored['samples'].max(initial=0)} samples, but "
-        f"{name} plays {len(samples):,} of up to {max(samples)}. Set sequence to the scan's own "
-        ".seq file, or move this one away."
+        f"{name} plays {len(samples):,} of up to {samples.max(initial=0)}. Set sequence to the "
+        "scan's own .seq file, or move this one away."
     )
 
 

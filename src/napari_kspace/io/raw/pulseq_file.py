@@ -1,7 +1,5 @@
-"""Reads a Pulseq .seq file, through pypulseq: where in k-space each sample lies, and when."""
+"""Follows a Pulseq sequence, through pypulseq: where in k-space each sample lies, and when."""
 
-import hashlib
-import re
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -11,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.io.guards import check_count, check_size, damage_reported
-from napari_kspace.io.text import decoded, read_text
+from napari_kspace.io.raw.pulseq_text import Outline
 from napari_kspace.physics.arrays import Array
 
-_MOST_BYTES = 2**28
-_LONGEST_GRADIENT_SECONDS = 100  # a longer one is taken for damage
+_FIRST_WITH_USES = (1, 5)
+_LARGEST_EXCITATION = 90.01  # degrees, as pypulseq has it
+# Every raster step of a ramp takes memory. A sequence may have this many, or this many a sample.
+_MOST_STEPS, _MOST_STEPS_PER_SAMPLE = 2**22, 32
+_MM_OR_M = 30  # A stated field of view of more steps than this, and not 1, is in mm.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,8 @@ class PulseSequence:
     """How many have been played before it."""
     excitation_times: Array
     """Of each excitation, in seconds."""
-    duration: float
+    period: float
+    """From one run to the next."""
     definitions: dict[str, object]
     slice_offsets: Array
     """In m."""
@@ -39,86 +40,85 @@ class PulseSequence:
     labels: dict[str, Array]
     fov: Array
     """In m. Zero where the file does not define it."""
-    is_edited: bool
+    guesses_uses: bool
+    """Whether refocusing pulses were told by their flip angles."""
 
 
-def is_sequence(head: bytes) -> bool:
-    return bool(re.search(r"^\s*(\[VERSION\]|# Pulseq)", decoded(head), re.MULTILINE))
+def traced(outline: Outline) -> PulseSequence:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pypulseq remarks on every version but its own
+        sequence = _parsed(outline.text())
+        dwells, angles = _survey(sequence, int(outline.samples.sum()))
+        # With no weaker pulse, the strong ones must be the excitations.
+        is_strong = {number: angle > _LARGEST_EXCITATION for number, angle in angles.items()}
+        refocusing = {n: "r" for n in angles if is_strong[n] and not all(is_strong.values())}
+        unstated = {int(row[0]) for row in outline.sections.get("[RF]", ()) if row[-1] == "u"}
+        if outline.version >= _FIRST_WITH_USES:
+            refocusing = {number: "r" for number in refocusing if number in unstated}
+            sequence = _parsed(outline.text(refocusing)) if refocusing else sequence
+        elif refocusing:
+            sequence = _parsed(outline.text(), detect_rf_use=True)
+        return _described(sequence, outline, dwells, bool(refocusing))
 
 
-def signature_of(path: Path) -> str:
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 256))
-        return _stated_hash(file.read().decode("latin-1"))
-
-
-def read_sequence(path: Path) -> PulseSequence:
-    lines = read_text(path, _MOST_BYTES).splitlines()
-    text = "\n".join(lines)
-    signed, stated = text.partition("\n[SIGNATURE]")[0], _stated_hash(text[-256:])
-    is_edited = len(stated) == 32 and hashlib.md5(signed.encode()).hexdigest() != stated
-    try:
-        with damage_reported("Pulseq"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # pypulseq remarks on every version but its own
-            return _described(_parsed(signed), is_edited)
-    except KspaceError as error:
-        raise KspaceError(f"{path.name}: {error}") from error.__cause__
-
-
-def _stated_hash(tail: str) -> str:
-    return next(iter(re.findall(r"hash\s+([0-9a-f]{32,64})", tail.lower())), "")
-
-
-def _parsed(text: str) -> Any:
+def _parsed(text: str, detect_rf_use: bool = False) -> Any:
     import pypulseq
 
-    lines = [" ".join(line.split()) for line in text.splitlines()]
-    if "[BLOCKS]" not in lines or "[ADC]" not in lines:
-        raise KspaceError("It is cut short, or no Pulseq sequence with readouts. Copy it again.")
-    for count in re.findall(r"num_samples\s+(\d+)", text):
-        check_count(int(count), "samples in a shape")
     sequence = pypulseq.Sequence()
-    # pypulseq opens a path, in the machine's own encoding, and needs a blank line at the end.
+    # pypulseq opens a path, in the machine's own encoding.
     with tempfile.TemporaryDirectory(prefix="napari-kspace-") as folder:
         plain = Path(folder, "plain.seq")
-        plain.write_text("\n".join([*lines, "", ""]), "ascii", "replace")
-        sequence.read(str(plain), remove_duplicates=False)
+        plain.write_text(text, "ascii", "replace")
+        sequence.read(str(plain), detect_rf_use, remove_duplicates=False)
     return sequence
 
 
-def _described(sequence: Any, is_edited: bool) -> PulseSequence:
-    readouts = []
-    for number in sequence.block_events:
+def _survey(sequence: Any, samples: int) -> tuple[Array, dict[int, float]]:
+    """Return the dwell times and each pulse's flip angle, once the ramps are known to fit."""
+    dwells, angles, ramps = [], dict[int, float](), 0.0
+    for number, events in sequence.block_events.items():
         block = sequence.get_block(number)
         if block.adc is not None:
-            readouts.append((block.adc.num_samples, block.adc.dwell))
-        for gradient in filter(None, (block.gx, block.gy, block.gz)):
-            is_trapezoid = gradient.type == "trap"
-            ramps = (gradient.rise_time, gradient.fall_time) if is_trapezoid else gradient.tt
-            if not np.abs(ramps).max() < _LONGEST_GRADIENT_SECONDS:
-                raise KspaceError(f"The gradient of block {number} is damaged. Copy it again.")
-    counts, dwells = np.transpose(readouts)
-    check_size((), (int(counts.sum()),))
-    starts = np.cumsum([0, *counts[:-1]]).astype(int)
+            dwells.append(block.adc.dwell)
+        if block.rf is not None and (pulse := int(events[1])) not in angles:
+            angles[pulse] = 360 * abs(np.sum(block.rf.signal[:-1] * np.diff(block.rf.t)))
+        gradients = filter(None, (block.gx, block.gy, block.gz))
+        spans = [(g.rise_time, g.fall_time) if g.type == "trap" else g.tt[-1:] for g in gradients]
+        ramps += max((np.abs(span).sum() for span in spans), default=0)
+        if (
+            not abs(ramps / sequence.grad_raster_time)
+            < _MOST_STEPS + _MOST_STEPS_PER_SAMPLE * samples
+        ):
+            raise KspaceError(
+                f"By block {number}, its gradients have ramped for far longer than its readouts "
+                "can need. It is probably damaged: copy it again."
+            )
+    return np.array(dwells), angles
+
+
+def _described(sequence: Any, outline: Outline, dwells: Array, guesses_uses: bool) -> PulseSequence:
+    starts = np.cumsum([0, *outline.samples[:-1]])
     places, _, excited, _, times = sequence.calculate_kspace()
+    paths = np.split(np.nan_to_num(places), starts[1:], axis=1)
     excitations = np.searchsorted(excited, times[starts])
     selecting = np.array(
         [np.zeros(len(excited)) if g is None else g(excited) for g in sequence.get_gradients()]
     )
     slice_axis = 2 - int(np.abs(selecting).sum(axis=1)[::-1].argmax())
     offsets = np.nan_to_num(sequence.rf_times()[1][0] / selecting[slice_axis], posinf=0, neginf=0)
-    labels = sequence.evaluate_labels(evolution="adc")
+    fov = np.resize(np.asarray(sequence.definitions.get("FOV", 0), float), 3)
+    step = max(np.ptp(path, axis=1).max() / path.shape[1] for path in paths)
     return PulseSequence(
-        paths=np.split(np.nan_to_num(places), starts[1:], axis=1),
+        paths=paths,
         times=times[starts],
         dwells=dwells,
         excitations=excitations,
         excitation_times=np.asarray(excited),
-        duration=float(sum(sequence.block_durations.values())),
+        period=float(np.dot([*sequence.block_durations.values()], outline.is_repeated)),
         definitions=dict(sequence.definitions),
         slice_offsets=np.append(0, offsets)[excitations],
         slice_axis=slice_axis,
-        labels={name: np.broadcast_to(values, len(starts)) for name, values in labels.items()},
-        fov=np.resize(np.asarray(sequence.definitions.get("FOV", 0), float), 3),
-        is_edited=is_edited,
+        labels=outline.labels,
+        fov=fov / 1e3 if step * fov.max() > _MM_OR_M else fov,
+        guesses_uses=guesses_uses,
     )

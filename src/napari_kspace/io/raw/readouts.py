@@ -18,6 +18,7 @@ READOUT = np.dtype(
         ("number", "i8"),  # what `Fetch` knows it by
         *((role, "?") for role in ("is_image", "is_reference", "is_noise", "is_navigator")),
         ("tracks_motion", "?"),  # an echo without phase encoding, between the lines
+        ("is_feedback", "?"),  # it steers the scanner, and may see another place
         ("is_reversed", "?"),
         ("has_low_gain", "?"),  # Siemens' raw-data correction applies
         *((name, "i4") for name in COUNTERS),
@@ -48,6 +49,16 @@ def low_gain_note(table: Array) -> list[str]:
     return [note] if is_marked.any() and not is_marked.all() else []
 
 
+def with_phase(fetch: Fetch, turns: Callable[[Array], Array]) -> Fetch:
+    """Turn each readout back, as centring the image on an offset along a phase axis needs."""
+
+    def turned(rows: Array) -> Iterator[Array]:
+        factors = np.exp(-2j * np.pi * turns(rows)).astype(np.complex64)
+        return (data * factor for data, factor in zip(fetch(rows), factors, strict=True))
+
+    return turned
+
+
 def run_against_gradients(table: Array) -> None:
     """Turn the gradients' directions into those of the image, which runs the other way.
 
@@ -76,6 +87,7 @@ class Encoding:
     fov: tuple[float, float, float] = (0, 0, 0)
     """Of that grid, in mm. For a 2D scan, the first is the slice's thickness."""
     displayed_fov: tuple[float, float] = (0, 0)
+    displayed_depth: float = 0
     gradient: Trapezoid | None = None
     echo_train: int = 0
     tick: float = 0
@@ -87,16 +99,25 @@ class Encoding:
     may_be_unordered: bool = False
     """Whether the line counter may merely count the readouts."""
 
-    def oversampling(self) -> tuple[tuple[float, float] | None, list[str]]:
-        """Return the displayed field of view, with a note, if more than that is encoded."""
-        encoded = self.fov[1:]
-        height, width = np.minimum(self.displayed_fov, encoded).tolist()
+    def oversampling(
+        self, is_3d: bool = False
+    ) -> tuple[tuple[float, float] | None, float | None, list[str]]:
+        """Return the displayed field of view and depth, and a note, where more is encoded."""
+        encoded = np.array(self.fov)
+        shown = np.minimum((self.displayed_depth * is_3d, *self.displayed_fov), encoded)
         # Headers round the two fields of view apart.
-        if not min(height, width) > 0 or np.allclose((height, width), encoded, rtol=0.005):
-            return None, []
-        note = (
-            f"It is oversampled: {encoded[0]:.4g} x {encoded[1]:.4g} mm (phase, read) are encoded, "
-            f"for a field of view of {height:.4g} x {width:.4g} mm. "
-            "Saving with crop removes the rest."
+        is_cut = (shown > 0) & ~np.isclose(shown, encoded, rtol=0.005)
+        depth, height, width = shown.tolist()
+        in_plane = bool(is_cut[1:].any() and shown[1:].all())
+        if not (in_plane or is_cut[0]):
+            return None, None, []
+        axes = slice(0 if is_cut[0] else 1, None)
+        whole, part = (
+            " x ".join(f"{mm:.4g}" for mm in own[axes])
+            for own in (encoded, np.where(shown > 0, shown, encoded))
         )
-        return (height, width), [note]
+        note = (
+            f"It is oversampled: {whole} mm ({', '.join(('slice', 'phase', 'read')[axes])}) are "
+            f"encoded, for a field of view of {part} mm. Saving with crop removes the rest."
+        )
+        return (height, width) if in_plane else None, depth if is_cut[0] else None, [note]

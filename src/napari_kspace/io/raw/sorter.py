@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from napari_kspace.core.scan import Scan, split_mask
 from napari_kspace.io.guards import check_size
 from napari_kspace.io.loaded import planes_from
 from napari_kspace.io.partitions import slices_from
-from napari_kspace.io.placement import geometry_of
+from napari_kspace.io.placement import geometry_of, geometry_of_slabs
 from napari_kspace.io.raw import epi
 from napari_kspace.io.raw.assembly import Grid, extent, kept_samples, offsets
 from napari_kspace.io.raw.breathing import breathing_of
@@ -35,15 +36,16 @@ def sort_lines(
     path: Path, table: Array, fetch: Fetch, encoding: Encoding, trust_header: bool
 ) -> Scan:
     image, notes = _image_readouts(table)
+    lost = _blank_readouts(table, notes)
     coils = int(image["coils"][0])
     table = table[(table["coils"] == coils) & np.less(*kept_samples(table))]
-    more, is_guessed = separate_repeats(image, encoding.matrix[0])
+    more, is_guessed = separate_repeats(image, encoding.matrix, fetch)
     notes += more
     stacking, claimed = Stacking.of(image), image[0].copy()
     check = CentreCheck(Grid((), fetch, encoding.gradient), encoding.matrix, trust_header)
     measured = _without_zero_tail(image, fetch, notes)
     is_doubtful = not encoding.is_exact and _check_places(
-        image, measured, check, is_guessed or encoding.may_be_unordered, notes
+        image, measured, bool(lost), check, is_guessed or encoding.may_be_unordered, notes
     )
     if encoding.bands > 1:
         notes.append(
@@ -141,6 +143,15 @@ def _reference_readouts(table: Array, claimed: Array, found: Array) -> Array:
     return reference
 
 
+def _blank_readouts(table: Array, notes: list[str]) -> int:
+    if lost := int(np.count_nonzero(table["is_image"] & (table["coils"] == 0))):
+        notes.append(
+            f"{lost:,} of its {len(table):,} readouts are blank, headers included, as after an "
+            "interrupted copy. They count as not measured: copy it again."
+        )
+    return lost
+
+
 def _without_zero_tail(rows: Array, fetch: Fetch, notes: list[str]) -> int:
     """Return how many readouts come before those that hold only zeros."""
     stop, block = len(rows), 1
@@ -161,11 +172,16 @@ def _without_zero_tail(rows: Array, fetch: Fetch, notes: list[str]) -> int:
 
 
 def _check_places(
-    rows: Array, measured: int, check: CentreCheck, may_be_unordered: bool, notes: list[str]
+    rows: Array,
+    measured: int,
+    is_cut: bool,
+    check: CentreCheck,
+    may_be_unordered: bool,
+    notes: list[str],
 ) -> bool:
     """Correct the centres, and return whether the line order is doubtful."""
     probe, following = typical_plane(rows[:measured]), replace(check, trust_header=True)
-    if measured < len(rows) and len(probe) < len(typical_plane(rows)):
+    if is_cut or (measured < len(rows) and len(probe) < len(typical_plane(rows))):
         # With no whole plane, the peak says nothing about the header.
         following.correct(rows, probe)
         return False
@@ -209,6 +225,7 @@ def _remarks(image: Array, planes: dict[Shape, Array], navigators: Array, grid: 
     notes = []
     if empty := sum(not len(rows) for rows in planes.values()):
         notes.append(f"{empty} of its {len(planes)} planes have no readouts, and are empty.")
+    notes += _incomplete_planes(planes, grid)
     if grid.gradient is not None:
         notes.append(epi.RESAMPLED)
     if image["is_reversed"].any() and len(np.unique(navigators["is_reversed"])) == 2:
@@ -220,6 +237,21 @@ def _remarks(image: Array, planes: dict[Shape, Array], navigators: Array, grid: 
         artifact = "an N/2 ghost" if turns > 0.9 * np.ptp(image["line"]) else "ghosts"
         notes.append(f"It has reversed lines but no phase-correction lines: expect {artifact}.")
     return notes
+
+
+def _incomplete_planes(planes: dict[Shape, Array], grid: Grid) -> list[str]:
+    """Name planes with only some of the usual lines. Interleaved frames have other lines."""
+    places = (
+        grid.places(rows)[:, :2] @ (grid.shape[1], 1) for rows in planes.values() if len(rows)
+    )
+    lines = sorted(map(np.unique, places), key=len)
+    usual = lines[len(lines) // 2]
+    short = [len(own) for own in lines if len(own) < len(usual) and np.isin(own, usual).all()]
+    note = (
+        f"{len(short)} of its {len(planes)} planes have as few as {min(short, default=0)} of the "
+        f"usual {len(usual)} lines, as a cine's last phases may. Expect blur or ghosts there."
+    )
+    return [note] * bool(short)
 
 
 def _masks(
@@ -237,15 +269,17 @@ def _geometry(
     numbers = stacking.values.get("slice", image["slice"][:1])
     slices = image[[np.argmax(image["slice"] == number) for number in numbers]]
     thickness, height, width = np.divide(encoding.fov, shape).tolist()
-    positions, directions = slices["position"], slices["directions"]
+    placed = slices["position"], slices["directions"], (thickness, height, width)
+    shown, depth, notes = encoding.oversampling(is_3d=shape[0] > 1)
+    details: dict[str, Any] = {
+        "displayed_fov": shown,
+        "displayed_depth": depth,
+        "knows_phase_axis": True,
+    }
     if shape[0] > 1:
-        directions = directions[:1]
-        positions = positions[:1] - shape[0] // 2 * thickness * directions[:, 0]
-    shown, notes = encoding.oversampling()
-    voxel_size = (thickness, height, width)
-    geometry, more = geometry_of(
-        positions, directions, voxel_size, displayed_fov=shown, knows_phase_axis=True
-    )
+        geometry, more = geometry_of_slabs(*placed, shape[0], **details)
+    else:
+        geometry, more = geometry_of(*placed, **details)
     return geometry, notes + more
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.io.placement import order_of_slices
-from napari_kspace.io.raw.readouts import COUNTERS, NOT_STATED
+from napari_kspace.io.raw.line_order import spread_of
+from napari_kspace.io.raw.readouts import COUNTERS, NOT_STATED, Fetch
 from napari_kspace.physics.arrays import Array, Shape
 
 _MOST_PLANES = 2**20  # more are taken for damaged counters
@@ -19,17 +20,15 @@ def are_whole_repeats(counts: Array) -> bool:
     return bool(counts[-1] >= _NEARLY_ALL * counts[0])
 
 
-def separate_repeats(rows: Array, partitions: int) -> tuple[list[str], bool]:
+def separate_repeats(rows: Array, matrix: Shape, fetch: Fetch) -> tuple[list[str], bool]:
     """Renumber readouts that share all their counters, where they are plainly distinct.
 
-    `partitions` is the header's count. Returns notes, and whether the line order is a guess.
+    `matrix` is the header's. Returns notes, and whether the line order is a guess.
     """
-    plane = (*COUNTERS, "average")
+    plane, partitions = (*COUNTERS, "average"), matrix[0]
     if not np.ptp(rows["line"]) and not np.ptp(rows["partition"]):
-        rows["line"], rows["centre_line"] = occurrences(rows, plane), NOT_STATED
-        return [
-            "The readouts have no line numbers, so they were taken in the order measured."
-        ], True
+        note = "The readouts have no line numbers, so they were taken in the order measured."
+        return [note, *_number_lines(rows, matrix[1], fetch)], True
     repeats = occurrences(rows, (*plane, "segment", "partition", "line"))
     counts = np.bincount(repeats)
     if len(counts) == 1 or not are_whole_repeats(counts):
@@ -50,6 +49,31 @@ def separate_repeats(rows: Array, partitions: int) -> tuple[list[str], bool]:
     return [
         f"{start} These were kept apart as echoes, though they may be repetitions or averages."
     ], False
+
+
+def _number_lines(rows: Array, declared: int, fetch: Fetch) -> list[str]:
+    """Count the readouts of each plane. Several slices may share all their counters."""
+    notes = []
+    positions, places, counts = np.unique(
+        rows["position"], axis=0, return_inverse=True, return_counts=True
+    )
+    # Positions that follow a moving head are no slices.
+    if not np.ptp(rows["slice"]) and 1 < len(positions) < counts.min() and not np.ptp(counts):
+        rows["slice"] = places
+        notes.append("Their positions differ, so they were taken as slices.")
+    order = occurrences(rows, (*COUNTERS, "average"))
+    count, rest = divmod(int(order.max()) + 1, declared) if declared else (0, 0)
+    if count > 1 and not rest:
+        energies = np.array([np.linalg.norm(data.astype(complex)) ** 2 for data in fetch(rows)])
+        in_turn, interleaved = np.divmod(order, declared), np.divmod(order, count)[::-1]
+        own, order = min(in_turn, interleaved, key=lambda way: spread_of(way[1], energies))
+        rows["slice"] = rows["slice"] * count + own
+        notes.append(
+            f"There are {count} times as many as the header's lines. They were taken as slices, "
+            "though they may be echoes or repetitions."
+        )
+    rows["line"], rows["centre_line"] = order, NOT_STATED
+    return notes
 
 
 @dataclass(frozen=True)
@@ -103,7 +127,8 @@ def occurrences(rows: Array, names: tuple[str, ...]) -> Array:
     """Count, for each readout, the earlier ones that agree with it in these fields."""
     labels = np.zeros(len(rows), np.int64)
     for name in names:
-        combined = labels * (int(rows[name].max()) + 1) + rows[name]
+        values, codes = np.unique(rows[name], return_inverse=True)
+        combined = labels * len(values) + codes
         labels = np.unique(combined, return_inverse=True)[1]
     order = np.argsort(labels, kind="stable")
     counts = np.empty(len(labels), int)

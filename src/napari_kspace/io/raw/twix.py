@@ -24,8 +24,9 @@ from napari_kspace.physics.arrays import Array
 
 _PHASE_CORRECTION, _REFERENCE, _REFERENCE_AND_IMAGE, _REFLECT, _NOISE = 21, 22, 23, 24, 25
 _LOW_GAIN, _PHASE_STABILISATION = 10, 15
-# Feedback, phase stabilisation, multiband references, dummy scans and FID navigators.
-_OTHER_DATA = (1, 2, 14, 15, 38, 39, 51, 60)
+_FEEDBACK = (1, 2)
+# Also phase stabilisation, multiband references, dummy scans and FID navigators.
+_OTHER_DATA = (*_FEEDBACK, 14, 15, 38, 39, 51, 60)
 _COUNTERS = (
     "line", "average", "slice", "partition", "echo", "cardiac_phase", "repetition", "set", "segment"
 )  # fmt: skip
@@ -96,7 +97,7 @@ def _table(measurement: Measurement, protocol: Protocol) -> Array:
         table[name] = headers[name]
     for column, name in enumerate(_COUNTERS):
         table[name] = headers["counters"][:, column]
-    table["breathing"] = signal_at(table["time"], pmu_packets(physiology))
+    table["breathing"] = signal_at(table["time"], pmu_packets(physiology, protocol.xa_version))
     table["discard_pre"], table["discard_post"] = headers["cut_off"].T
     table["directions"] = _directions(headers["quaternion"])
     is_data = ~has(_NOISE, _PHASE_CORRECTION, *_OTHER_DATA)
@@ -110,6 +111,7 @@ def _table(measurement: Measurement, protocol: Protocol) -> Array:
         duration = 1e9 / 130 if measurement.layout is VB else 7.68e6
         table["dwell"][has(_NOISE)] = duration / table["samples"][has(_NOISE)]
     table["tracks_motion"] = has(_PHASE_STABILISATION)
+    table["is_feedback"] = has(*_FEEDBACK)
     table["is_navigator"] = has(_PHASE_CORRECTION) & ~is_reference_only
     return table
 

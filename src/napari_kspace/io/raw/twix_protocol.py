@@ -66,6 +66,11 @@ class Protocol:
         return bool(re.search(r"tSequenceFileName\s*=.*pulseq", self.text, re.IGNORECASE))
 
     @property
+    def xa_version(self) -> int:
+        """The number of the XA software, or 0 for an older line."""
+        return int(next(iter(re.findall(r"syngo MR XA(\d\d\d?)", self.text)), 0))
+
+    @property
     def is_adjustment(self) -> bool:
         return bool(re.search(r"t(Protocol|SequenceFile)Name\s*=.*Adj\w*CoilSens", self.text))
 
@@ -107,6 +112,7 @@ class Protocol:
             matrix=(round(partitions) if is_3d else 1, round(lines), round(read * base)),
             fov=(thickness * (slab if is_3d else 1), phase * height, read * width),
             displayed_fov=(height, width),
+            displayed_depth=thickness,
             gradient=self._gradient(),
             tick=SIEMENS_TICK,
             bands=int(self.setting("sSliceAcceleration.lMultiBandFactor")),
