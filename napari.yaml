@@ -9,6 +9,12 @@ contributions:
     - id: napari-kspace.write
       title: Save an MRI scan
       python_name: napari_kspace.plugin.writer:write_layer
+    - id: napari-kspace.write_complex
+      title: Save a scan's complex image
+      python_name: napari_kspace.plugin.phase_writer:write_complex
+    - id: napari-kspace.write_phase
+      title: Save a scan's phase image
+      python_name: napari_kspace.plugin.phase_writer:write_phase
     - id: napari-kspace.write_labels
       title: Save labels on their image's grid
       python_name: napari_kspace.plugin.labels_writer:write_labels
@@ -121,7 +127,7 @@ contributions:
     - command: napari-kspace.read
       filename_patterns: [
         "*.h5", "*.hdf5", "*.mrd", "*.dat", "*fid", "*acqp", "*method", "*.job0", "*.dcm", "*.ima",
-        "*.nii", "*.nii.gz", "*.npy", "*.npz", "*.mat", "*.cfl", "*.hdr",
+        "*.nii", "*.nii.gz", "*.mif", "*.mif.gz", "*.npy", "*.npz", "*.mat", "*.cfl", "*.hdr",
         "*.7", "*procpar", "*.seq", "*.par", "*.rec", "*.list", "*.data",
         # Not read, but named with a converter.
         "*.lab", "*.sin",
@@ -131,7 +137,15 @@ contributions:
     - command: napari-kspace.write
       display_name: MRI scan
       layer_types: [image]
-      filename_extensions: [.kspace.h5, .nii.gz, .nii, .dcm, .tif, .tiff, .mat, .cfl, .npy]
+      filename_extensions: [.kspace.h5, .nii.gz, .nii, .dcm, .tif, .tiff, .mat, .cfl, .npy, .mrd, .mif, .mif.gz]
+    - command: napari-kspace.write_complex
+      display_name: MRI complex image
+      layer_types: [image]
+      filename_extensions: [.nii.gz, .nii, .mif, .mif.gz, .mat, .cfl, .npy]
+    - command: napari-kspace.write_phase
+      display_name: MRI phase image
+      layer_types: [image]
+      filename_extensions: [.nii.gz, .nii, .mif, .mif.gz, .mat, .cfl, .npy]
     - command: napari-kspace.write_labels
       display_name: NIfTI labels
       layer_types: [labels]

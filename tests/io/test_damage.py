@@ -67,7 +67,10 @@ def dicom(dataset):
 
 STRUCT = {"exam": {"k": KSPACE, "name": "text", "cells": [1.0, "a"]}}
 KINDS = {
-    **{name: ours(f"a.{name}") for name in ("npy", "cfl", "kspace.h5", "tif")},
+    **{
+        name: ours(f"a.{name}")
+        for name in ("npy", "cfl", "kspace.h5", "tif", "mrd", "mif", "mif.gz")
+    },
     "hdr": lambda folder: ours("a.cfl")(folder).with_suffix(".hdr"),
     "npz": saved("a.npz", lambda path: np.savez_compressed(path, k=KSPACE)),
     "mat": saved("a.mat", lambda path: scipy.io.savemat(path, STRUCT)),

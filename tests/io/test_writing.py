@@ -17,6 +17,7 @@ from napari_kspace.core.readouts import Readouts
 from napari_kspace.io import writing
 from napari_kspace.io.drawings import Drawing
 from napari_kspace.io.reading import saved_drawings
+from napari_kspace.io.staging import staging_beside
 from napari_kspace.io.writing import write_drawn
 from tests.support.files import KSPACE
 from tests.support.truth import nrmse, rss, scan_of
@@ -148,7 +149,7 @@ scan = nk.phantom(size=64, coils=4)
 nk.write(sys.argv[1] + "/first.png", scan).unlink()
 for limit in (0, 500, 3000, 8192):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, -1))
-    for ending in ("kspace.h5", "nii", "tif", "mat", "cfl", "npy", "png"):
+    for ending in ("kspace.h5", "nii", "tif", "mat", "cfl", "npy", "png", "mrd", "mif", "dcm"):
         try:
             nk.write(f"{sys.argv[1]}/a.{ending}", scan)
         except nk.KspaceError as error:
@@ -156,12 +157,38 @@ for limit in (0, 500, 3000, 8192):
 """
     run = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
     assert (run.returncode, run.stderr) == (0, "")
-    assert run.stdout.count("cannot be written") == 4 * 7
+    assert run.stdout.count("cannot be written") == 4 * 10
     assert not list(tmp_path.iterdir())
 
 
 def test_content_that_a_format_cannot_hold_is_refused(tmp_path):
     with pytest.raises(nk.KspaceError, match="cannot hold kspace"):
         nk.write(tmp_path / "a.nii", scan_of(KSPACE), content="kspace")
-    with pytest.raises(nk.KspaceError, match="crop applies to images"):
-        nk.write(tmp_path / "a.kspace.h5", scan_of(KSPACE), crop=True)
+    with pytest.raises(nk.KspaceError, match="has no phase"):
+        nk.write(tmp_path / "a.nii", replace(scan_of(KSPACE), has_phase=False), content="phase")
+
+
+KILLED = """
+import os, signal, sys
+from napari_kspace.cli.main import main
+from napari_kspace.io import writing
+
+def stop(path, export):
+    path.write_bytes(b"half")
+    os.kill(os.getpid(), getattr(signal, sys.argv[1]))
+    signal.pause()
+
+writing.WRITERS[".nii"] = writing.Writer(stop)
+sys.exit(main(["convert", "a.npy", "-o", "b.nii"]))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize(("name", "status", "left"), [("SIGTERM", 143, 0), ("SIGKILL", -9, 1)])
+def test_a_stopped_write_is_tidied_at_once_or_by_the_next(tmp_path, name, status, left):
+    np.save(tmp_path / "a.npy", KSPACE)
+    run = subprocess.run([sys.executable, "-c", KILLED, name], cwd=tmp_path, capture_output=True)
+    assert (run.returncode, len(list(tmp_path.glob(".*")))) == (status, left)
+    with staging_beside(tmp_path / "running") as staging:
+        nk.write(tmp_path / "c.npy", scan_of(KSPACE))
+        assert list(tmp_path.glob(".*")) == [staging.parent]

@@ -151,6 +151,23 @@ def test_other_peoples_files_and_inputs_are_not_replaced(capsys):
     assert "Another run" in capsys.readouterr().err
 
 
+def test_a_folder_of_scans_is_searched():
+    make("exam/a.npy", "exam/more/b.npy")
+    nk.write("exam/k.cfl", scan_of(head_kspace()))
+    files.write_bruker(Path("exam/7"), list(1000 * files.KSPACE.swapaxes(0, 1)))
+    for name in ("t1", "t2"):
+        files.write_dicom_series(Path("exam", name), [files.dicom_image(files.images(1)[0])])
+    Path("exam/notes.txt").write_text("no scan")
+    Path("exam/cut.dat").write_bytes(bytes(9))
+    for _ in range(2):  # the results inside it are no inputs of the second run
+        assert (
+            main(["correct", "--recipe", "r.json", "exam", "-o", "exam/out", "--format", "npy"])
+            == 1
+        )
+        assert {path.stem for path in Path("exam/out").glob("*.npy")} == {*"abk7", "t1", "t2"}
+    assert "0 done, 6 finished earlier, 1 failed" in Path("exam/out/report.html").read_text()
+
+
 def test_pairs_and_folders_work_as_inputs_and_outputs():
     nk.write("k.cfl", scan_of(head_kspace()))
     assert main(command("k.cfl", "k.hdr", "--format", "cfl")) == 0

@@ -1,4 +1,5 @@
 import nibabel
+import npe2
 import numpy as np
 import pytest
 import tifffile
@@ -10,7 +11,7 @@ from napari_kspace.plugin.reader import get_reader
 from napari_kspace.plugin.sources import attached_scan
 from tests.support import files, gui
 from tests.support.files import KSPACE
-from tests.support.truth import nrmse, rss, scan_of
+from tests.support.truth import ifft, nrmse, rss, scan_of
 
 IMAGE = rss(KSPACE)
 LINES = list(KSPACE.swapaxes(0, 1))
@@ -96,3 +97,18 @@ def test_an_edited_layer_does_not_replace_the_file_that_it_came_from(tmp_path):
     with pytest.raises(nk.KspaceError, match="is an input"):
         layer.save(str(path), plugin="napari-kspace")
     np.testing.assert_array_equal(np.load(path), KSPACE)
+
+
+def test_the_save_dialog_offers_the_complex_image_the_phase_and_ismrmrd(tmp_path):
+    viewer, truth = ViewerModel(), ifft(KSPACE[0])
+    layer = gui.add_scan(viewer, scan_of(KSPACE[0]))
+    writers = {
+        w.display_name: w for w in npe2.PluginManager.instance().iter_compatible_writers(["image"])
+    }
+    for name, expected in (("complex", truth), ("phase", np.angle(truth))):
+        writers[f"MRI {name} image"].exec(
+            args=(str(tmp_path / "a.npy"), *layer.as_layer_data_tuple()[:2])
+        )
+        assert nrmse(np.load(tmp_path / "a.npy"), expected) < 1e-3
+    layer.save(str(tmp_path / "a.mrd"), plugin="napari-kspace")
+    np.testing.assert_array_equal(nk.read(tmp_path / "a.mrd").kspace, KSPACE[:1])

@@ -10,6 +10,7 @@ from napari_kspace.cli.progress import progress_bar, say
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.engine.options import build
 from napari_kspace.engine.threads import checked_workers
+from napari_kspace.io.folders import scans_among
 from napari_kspace.io.options import ReadOptions, WriteOptions
 from napari_kspace.io.paths import user_path
 from napari_kspace.io.reading import read
@@ -22,7 +23,7 @@ from napari_kspace.pipeline.findings import ARTIFACTS
 from napari_kspace.pipeline.plan import Plan
 
 # An output that ends like this was meant as a file, not as a batch's folder.
-_NOT_WRITTEN = (".h5", ".hdf5", ".mrd", ".dat", ".npz", ".gz", ".hdr", ".jpg", ".jpeg", ".pdf")
+_NOT_WRITTEN = (".h5", ".hdf5", ".dat", ".npz", ".gz", ".hdr", ".jpg", ".jpeg", ".pdf")
 
 
 def add_correct(parser: Parser) -> None:
@@ -72,7 +73,7 @@ def _correct_study(arguments: argparse.Namespace, plan: Plan, overrides: dict[st
             say(f"{'Done' if outcome.status == 'done' else 'Finished earlier'}: {outcome.source}")
 
     study = Study(
-        inputs=arguments.inputs,
+        inputs=scans_among(arguments.inputs, arguments.output),
         folder=arguments.output,
         extension=extension,
         plan=plan,

@@ -14,6 +14,7 @@ from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import Family
 from napari_kspace.engine.options import Option, build, declared
 from napari_kspace.engine.runner import Progress, run
+from napari_kspace.io.folders import scans_among
 from napari_kspace.io.formats import distinct_scans
 from napari_kspace.io.options import ReadOptions, WriteOptions
 from napari_kspace.io.paths import output_stem, user_path
@@ -144,16 +145,19 @@ def write_each(
     load: Loader | None = None,
 ) -> int:
     targets = _targets(arguments.inputs, arguments.output, arguments.format)
-    settings = given(arguments, WRITE_OPTIONS)
+    inputs, settings = (
+        [*dict.fromkeys([*arguments.inputs, *targets])],
+        given(arguments, WRITE_OPTIONS),
+    )
     options = build(WriteOptions, settings, "write")
 
     def write_one(path: Path) -> None:
         target = targets[path]
-        check_target(target, arguments.inputs, options.overwrite)
+        check_target(target, inputs, options.overwrite)
         content_for(target, None, options)
         with progress_bar(path.name) as progress:
             scan = load(path) if load else read(path, **given(arguments, READ_OPTIONS))
-            check_sidecars(target, scan, arguments.inputs, options.overwrite)
+            check_sidecars(target, scan, inputs, options.overwrite)
             try:
                 outcome = process(scan, progress)
                 write(target, outcome, **settings)
@@ -176,7 +180,7 @@ def _targets(inputs: list[Path], output: Path, extension: str | None) -> dict[Pa
         return {inputs[0]: output}
     if extension_of(output) and not output.is_dir():
         raise KspaceError(f"With --format, the output is a folder, not a file like {output.name}.")
-    stems = {path: output_stem(path) for path in distinct_scans(inputs)}
+    stems = {path: output_stem(path) for path in distinct_scans(scans_among(inputs, output))}
     owners: dict[str, Path] = {}
     for path, stem in stems.items():
         # Compared without case, as some file systems do.

@@ -4,8 +4,11 @@ import argparse
 import difflib
 import io
 import os
+import signal
 import sys
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -55,17 +58,41 @@ def main(argv: Sequence[str] | None = None) -> int:
         report_error(str(error))
     except MemoryError:
         report_error("There is not enough memory. Try fewer slices, workers or a smaller grid.")
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         report_error("Interrupted. No file was left half written.")
-        return 130
+        return 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
     return 1
+
+
+class _Terminated(KeyboardInterrupt):
+    """Tidies up as Ctrl-C does."""
+
+
+@contextmanager
+def _termination_raising() -> Iterator[None]:
+    """Turn SIGTERM, which a cluster sends at its time limit, into an exception."""
+
+    def stop(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _dispatch(words: list[str]) -> int:
     if words and (command := _COMMANDS.get(words[0])):
         parser = Parser(prog=f"{PROGRAM} {words[0]}", description=command.summary)
         command.add_arguments(parser)
-        return command.run(parser.parse_intermixed_args(words[1:]))
+        arguments = parser.parse_intermixed_args(words[1:])
+        # Qt's event loop would put a signal off, and a window has no file to tidy.
+        with nullcontext() if command.run is viewer.demo else _termination_raising():
+            return command.run(arguments)
     parser = _viewer_parser()
     near = difflib.get_close_matches(words[0], _COMMANDS, 1) if words else []
     if near and not Path(words[0]).exists() and not Path(words[0]).suffix:

@@ -83,6 +83,13 @@ class Geometry:
         wanted = zip(self.displayed_fov, self.voxel_size[1:], image.shape, strict=True)
         return resize_centred(image, tuple(max(1, min(round(f / mm), n)) for f, mm, n in wanted))
 
+    def shown_slices(self, total: int) -> int:
+        """Return how many of a slab's slices lie in the displayed field of view."""
+        wanted = (
+            round(self.displayed_depth / self.spacing("slice")) if self.displayed_depth else total
+        )
+        return max(1, min(wanted, total))
+
     def refined(self, phase: float, read: float) -> "Geometry":
         """Return the geometry of a grid that is finer by these factors."""
         if self.voxel_size is None:

@@ -37,7 +37,7 @@ class Origin:
     identity: str = ""
     """Tells a DICOM series from any other, for the headers of a derived one."""
     header: object = None
-    """A NIfTI file's, for a corrected one."""
+    """A NIfTI or MIF file's, for a corrected one."""
     sidecars: Mapping[str, bytes] = field(default_factory=dict)
     """The JSON, bval and bvec files beside a NIfTI file, by their extensions."""
     is_pair: bool = False
@@ -56,7 +56,7 @@ class Origin:
 
 def stem_of(path: Path) -> str:
     """Return a scan's name: a folder's whole, and a file's without its extensions."""
-    for ending in (".nii.gz", ".kspace.h5"):
+    for ending in (".nii.gz", ".mif.gz", ".kspace.h5"):
         if path.name.lower().endswith(ending):
             return path.name[: -len(ending)]
     return path.name if path.is_dir() else path.stem

@@ -99,11 +99,12 @@ def write_cfl(path: Path, export: Export) -> None:
                 steps = zip((*index, coil), (*export.leading_axes, "coil"), strict=True)
                 file.seek(sum(at * strides.get(name, 0) for at, name in steps))
                 file.write(samples.astype(_SAMPLE).tobytes())
+    domain = "kspace" if export.content == "kspace" else "image"
     header = (
         "# Dimensions",
         " ".join(str(sizes.get(dimension, 1)) for dimension in range(_DIMENSIONS)),
         f"# {_OUR_SECTION}",
-        f"version={_FORMAT_VERSION} domain={export.content} {names}",
+        f"version={_FORMAT_VERSION} domain={domain} {names}",
     )
     header_beside(path).write_bytes("".join(f"{line}\n" for line in header).encode("ascii"))
 

@@ -12,7 +12,16 @@ from napari_kspace.io import cfl, hdf5, mat, native, npy, refusals
 from napari_kspace.io.bare.stored import StoredArray
 from napari_kspace.io.bare.streaming import read_arrays
 from napari_kspace.io.guards import damage_reported
-from napari_kspace.io.images import dicom, dicom_series, nifti, nifti_file, parrec, sidecars, tiff
+from napari_kspace.io.images import (
+    dicom,
+    dicom_series,
+    mif,
+    nifti,
+    nifti_file,
+    parrec,
+    sidecars,
+    tiff,
+)
 from napari_kspace.io.loaded import Loaded
 from napari_kspace.io.options import ReadOptions
 from napari_kspace.io.paths import beside
@@ -81,6 +90,7 @@ def _refuse_lone_sequence(path: Path, options: ReadOptions) -> Loaded:
 
 NATIVE = Format("napari-kspace", _hdf5_with(native.is_native), native.read_native, ("encoding",))
 PULSEQ = Format("Pulseq", lambda _, head: pulseq_text.is_sequence(head), _refuse_lone_sequence, ())
+DICOM = Format("DICOM", _is_dicom, dicom.read_dicom, ("measurement", "axes", "encoding"))
 FORMATS = (
     Format(
         "Varian/Agilent",
@@ -124,7 +134,8 @@ FORMATS = (
     Format(
         "Philips PAR/REC", parrec.is_parrec, parrec.read_parrec, ("measurement", "axes", "encoding")
     ),
-    Format("DICOM", _is_dicom, dicom.read_dicom, ("measurement", "axes", "encoding")),
+    DICOM,
+    Format("MRtrix", lambda _, head: mif.is_mif(head), mif.read_mif, ("axes", "encoding")),
     Format(
         "NIfTI",
         lambda _, head: nifti_file.is_nifti(head),

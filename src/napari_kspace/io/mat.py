@@ -35,7 +35,13 @@ def open_version_5(path: Path) -> Iterator[list[StoredArray]]:
             dtype=value.dtype,
             load=partial(np.asarray, value),
             column_major=True,
-            stated={"domain": name, "axes": texts.get("axes"), "centred": True} if is_ours else {},
+            stated={
+                "domain": "kspace" if name == "kspace" else "image",
+                "axes": texts.get("axes"),
+                "centred": True,
+            }
+            if is_ours
+            else {},
         )
         for name, value in variables.items()
         if isinstance(value, np.ndarray)
@@ -44,14 +50,15 @@ def open_version_5(path: Path) -> Iterator[list[StoredArray]]:
 
 def write_mat(path: Path, export: Export) -> None:
     """Write version 5, with the plane first, as MATLAB's users expect."""
-    shape, is_complex = export.stack + export.plane_shape, export.content == "kspace"
+    shape, is_complex = export.stack + export.plane_shape, export.content in ("kspace", "complex")
     if math.prod(shape) * (8 if is_complex else 4) > _MOST_BYTES:
         raise KspaceError("A .mat variable holds at most 2 GB. Save it as .kspace.h5 or .cfl.")
     values: Array = np.reshape(list(export.planes()), shape)
     axes = (*export.leading_axes, *export.plane_axes)
     order = [len(axes) - 2, len(axes) - 1, *reversed(range(len(axes) - 2))]
     variables: dict[str, object] = {
-        export.content: values.transpose(order),
+        # A variable named complex would hide MATLAB's function.
+        export.content.replace("complex", "image"): values.transpose(order),
         "axes": ",".join(axes[at] for at in order),
         "format": FORMAT_MARK,
     }

@@ -5,7 +5,8 @@ docs/formats.md has its layout.
 
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -68,23 +69,27 @@ class _Output(io.FileIO):
             return 0
 
 
-def write_native(path: Path, export: Export) -> None:
+@contextmanager
+def new_file(path: Path, **options: Any) -> Iterator[Any]:
+    """Create an HDF5 file. A write that fails raises once the file is closed."""
+    import h5py
+
     with _Output(path, "w+") as output:
         try:
-            _put_all(output, export)
+            with h5py.File(output, "w", **options) as file:
+                yield file
         finally:
             if output.failure:
                 raise output.failure
 
 
-def _put_all(output: _Output, export: Export) -> None:
-    import h5py
-
+def write_native(path: Path, export: Export) -> None:
     # This version of HDF5 has checksums on its own structures.
-    with h5py.File(output, "w", libver=("v110", "v110")) as file:
+    with new_file(path, libver=("v110", "v110")) as file:
         file.attrs[_VERSION_KEY] = _FORMAT_VERSION
         _put_scan(file.create_group("scan"), export.scan)
-        if isinstance(result := export.subject, Result):
+        # A result's source and extras would not fit a cropped scan.
+        if isinstance(result := export.subject, Result) and export.scan is result.scan:
             if result.source is result.scan:
                 file["source"] = file["scan"]
             else:
@@ -134,7 +139,7 @@ def read_drawings(path: Path) -> list[Drawing]:
 
 
 def _check_version(file: Any) -> None:
-    if (version := file.attrs[_VERSION_KEY]) not in range(1, _FORMAT_VERSION + 1):
+    if (version := file.attrs.get(_VERSION_KEY, 1)) not in range(1, _FORMAT_VERSION + 1):
         raise KspaceError(
             f"Its format version is {version}, and this release reads up to "
             f"{_FORMAT_VERSION}. Upgrade napari-kspace."
@@ -161,6 +166,11 @@ def _put_json(group: Any, name: str, document: object) -> None:
 
 def _put_scan(group: Any, scan: Scan) -> None:
     _put(group, "kspace", scan.kspace, stack_shape(scan))
+    put_all_but_kspace(group, scan)
+
+
+def put_all_but_kspace(group: Any, scan: Scan) -> None:
+    group.attrs[_VERSION_KEY] = _FORMAT_VERSION
     if scan.calibration is not None:
         _put(group, "calibration", scan.calibration, scan.calibration.shape[:-3])
     if scan.navigators is not None:
@@ -218,10 +228,19 @@ def _get_stack(path: Path, dataset: Any, leading: int) -> Stack:
 
 
 def _get_scan(path: Path, group: Any) -> Scan:
+    return scan_around(path, group, _get_stack(path, group["kspace"], group["kspace"].ndim - 3))
+
+
+def scan_around(path: Path, group: Any, kspace: Stack) -> Scan:
+    """Read what `put_all_but_kspace` saved."""
+    _check_version(group)
     details = _get_json(group, "description")
     arrays: dict[str, Any] = {name: _get(group[name]) for name in _SMALL_ARRAYS if name in group}
-    for name in {"kspace", "calibration"} & set(group):
-        arrays[name] = _get_stack(path, group[name], group[name].ndim - 3)
+    arrays["kspace"] = kspace
+    if "calibration" in group:
+        arrays["calibration"] = _get_stack(
+            path, group["calibration"], group["calibration"].ndim - 3
+        )
     if "navigators" in group:
         arrays["navigators"] = _get_stack(path, group["navigators"], len(details["leading_axes"]))
     for name in {"mask", "volume_mask"} & set(group):

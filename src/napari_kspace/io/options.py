@@ -11,7 +11,7 @@ Shift = Literal[
     "phase,read,partition",
 ]  # fmt: skip
 StoredDomain = Literal["kspace", "image", "hybrid"]
-Content = Literal["kspace", "image"]
+Content = Literal["kspace", "image", "complex", "phase"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,8 +65,10 @@ class WriteOptions:
 
     content: Content | None = option(
         None,
-        "Whether to save complex k-space or the magnitude image. By default, a raw scan is saved "
-        "as k-space and a correction as an image.",
+        "What to save: k-space, the magnitude image, or the coil-combined complex image or its "
+        "phase. By default, a raw scan is saved as k-space and a correction as an image.",
     )
-    crop: bool = option(False, "Cut an oversampled image down to the displayed field of view.")
+    crop: bool = option(
+        False, "Cut an oversampled image, or its k-space, down to the displayed field of view."
+    )
     overwrite: bool = option(False, "Replace the output if it exists.")

@@ -1,12 +1,8 @@
-"""Paths as users give them, and the staging that makes a write atomic."""
+"""Paths as users give them."""
 
 import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.provenance import stem_of
 
 
@@ -33,15 +29,3 @@ def output_stem(source: Path) -> str:
         return stem_of(Path(os.path.abspath(source)))  # noqa: PTH100
     except OSError:
         return source.stem
-
-
-@contextmanager
-def staging_beside(target: Path) -> Iterator[Path]:
-    """Give a hidden folder from which a move to `target` is atomic."""
-    try:
-        with tempfile.TemporaryDirectory(prefix=".napari-kspace-", dir=target.parent) as staging:
-            yield Path(staging)
-    except OSError as error:
-        raise KspaceError(
-            f"{target} cannot be written ({error.strerror or error}). Choose another place."
-        ) from error

@@ -40,7 +40,10 @@ def folder_refusal(folder: Path) -> str:
         return f"It is a ParaVision study. Open one of its scans: {', '.join(scans[:12])}."
     if scans := sorted(path.parent.name for path in folder.glob("*.fid/procpar")):
         return f"It is a Varian or Agilent study. Open one of its scans: {', '.join(scans[:12])}."
-    return "The folder holds no ParaVision, Agilent or DICOM scan. Open a file inside it."
+    return (
+        "The folder holds no ParaVision, Agilent or DICOM scan. Open a file inside it, or give a "
+        "command a folder for its output, to treat them all."
+    )
 
 
 def _other_mri_format(path: Path, head: bytes) -> str | None:

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.io.paths import staging_beside
+from napari_kspace.io.staging import staging_beside
 
 
 def decoded(content: bytes) -> str:

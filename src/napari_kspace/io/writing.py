@@ -2,6 +2,7 @@
 
 import filecmp
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -15,9 +16,11 @@ from napari_kspace.io import cfl, mat, native, npy, png
 from napari_kspace.io.drawings import Drawing
 from napari_kspace.io.export import Export
 from napari_kspace.io.formats import files_of
-from napari_kspace.io.images import dicom_derived, nifti_writing, sidecars, tiff
+from napari_kspace.io.images import dicom_derived, mif, nifti_writing, sidecars, tiff
 from napari_kspace.io.options import Content, WriteOptions
-from napari_kspace.io.paths import staging_beside, user_path
+from napari_kspace.io.paths import user_path
+from napari_kspace.io.raw import mrd_writing
+from napari_kspace.io.staging import staging_beside
 
 
 class Writer(NamedTuple):
@@ -29,17 +32,37 @@ class Writer(NamedTuple):
     """What it saves, where that is not its content."""
 
 
-_EITHER: tuple[Content, ...] = ("kspace", "image")
+def _slab_by_slab(save: Callable[[Path, Export], None]) -> Callable[[Path, Export], None]:
+    """Give each further slab a file beside the first's, for a format with one position."""
+
+    def save_each(path: Path, export: Export) -> None:
+        stem = stem_of(path)
+        for number, slab in enumerate(export.slabs(), 1):
+            save(
+                path.with_name(f"{stem}_slab{number}{path.name[len(stem) :]}")
+                if number > 1
+                else path,
+                slab,
+            )
+
+    return save_each
+
+
+_IMAGES: tuple[Content, ...] = ("image", "complex", "phase")
+_ANY: tuple[Content, ...] = ("kspace", *_IMAGES)
 WRITERS = {
     ".kspace.h5": Writer(native.write_native, ("kspace",), "everything"),
-    ".nii.gz": Writer(nifti_writing.write_nifti),
-    ".nii": Writer(nifti_writing.write_nifti),
+    ".nii.gz": Writer(_slab_by_slab(nifti_writing.write_nifti), _IMAGES),
+    ".nii": Writer(_slab_by_slab(nifti_writing.write_nifti), _IMAGES),
     ".dcm": Writer(dicom_derived.write_dicom),
     ".tif": Writer(tiff.write_tiff),
     ".tiff": Writer(tiff.write_tiff),
-    ".mat": Writer(mat.write_mat, _EITHER),
-    ".cfl": Writer(cfl.write_cfl, _EITHER),
-    ".npy": Writer(npy.write_npy, _EITHER),
+    ".mat": Writer(mat.write_mat, _ANY),
+    ".cfl": Writer(cfl.write_cfl, _ANY),
+    ".npy": Writer(npy.write_npy, _ANY),
+    ".mrd": Writer(mrd_writing.write_ismrmrd, ("kspace",)),
+    ".mif.gz": Writer(_slab_by_slab(mif.write_mif), _IMAGES),
+    ".mif": Writer(_slab_by_slab(mif.write_mif), _IMAGES),
     ".png": Writer(png.write_png, holds="picture"),
 }
 
@@ -50,15 +73,16 @@ def write(path: str | os.PathLike[str], scan_or_result: Scan | Result, **options
     Parameters
     ----------
     path
-        Ends in .kspace.h5, which keeps everything; .nii, .nii.gz, .tif or .dcm for images; .mat,
-        .cfl or .npy for k-space or images; or .png for a labelled picture.
+        Ends in .kspace.h5, which keeps everything; .nii, .nii.gz, .mif, .mif.gz, .tif or .dcm for
+        images; .mrd for k-space; .mat, .cfl or .npy for either; or .png for a labelled picture.
     scan_or_result
         What to save.
     **options
-        ``content``: ``"kspace"`` or ``"image"``. Where a format takes both, a scan is saved as
+        ``content``: ``"kspace"``, ``"image"`` for the magnitude, ``"complex"`` for the
+        coil-combined image, or its ``"phase"``. Where a format has the choice, a scan is saved as
         k-space by default, and a result as its magnitude image. ``crop``: whether to cut the
-        oversampling off an image. ``overwrite``: whether to replace an existing file. The file
-        that the scan was read from is never replaced.
+        oversampling off. ``overwrite``: whether to replace an existing file. The file that the
+        scan was read from is never replaced.
 
     Returns
     -------
@@ -99,6 +123,7 @@ def write_staged(
         others = [
             file for file in others if file not in own and not _holds(file, staging / file.name)
         ]
+        others = [file for file in others if not _is_spared(file, staging / file.name)]
         _check_free([*others, *own], inputs, overwrite)
         for file in (*others, *own):
             (staging / file.name).replace(file)
@@ -128,8 +153,11 @@ def content_for(target: Path, subject: Scan | Result | None, options: WriteOptio
     content = options.content or (usual if usual in contents else contents[0])
     if content not in contents:
         raise KspaceError(f"{extension_of(target)} cannot hold {content}. Use .npy, .mat or .cfl.")
-    if options.crop and content == "kspace":
-        raise KspaceError("crop applies to images, and this would save k-space. Leave it out.")
+    scan = subject.scan if isinstance(subject, Result) else subject
+    if content in ("complex", "phase") and scan is not None and not scan.has_phase:
+        raise KspaceError(
+            "The scan came from a magnitude image, so it has no phase. Save its image."
+        )
     return content
 
 
@@ -151,6 +179,13 @@ def check_sidecars(target: Path, scan: Scan, inputs: Sequence[Path], overwrite: 
             if not file.is_file() or file.read_bytes() != content
         ]
         _check_free(new + [sidecars.phase_name(target)] * scan.origin.is_pair, inputs, overwrite)
+
+
+def _is_spared(file: Path, staged: Path) -> bool:
+    """Whether a sidecar that nobody asked for would replace another JSON file, such as a recipe."""
+    if is_spared := file.exists() and sidecars.is_ours(staged) and not sidecars.is_ours(file):
+        warnings.warn(f"{file} is not our sidecar, and was left as it is.", stacklevel=2)
+    return is_spared
 
 
 def _holds(file: Path, staged: Path) -> bool:

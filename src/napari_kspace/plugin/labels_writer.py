@@ -45,12 +45,13 @@ def _save(grid: Scan, values: Array, target: Path) -> None:
     picture = Scan.from_array(ranks.reshape(values.shape) + np.float32(1), axes, "image")
     origin = grid.origin and replace(grid.origin, sidecars={}, is_pair=False)
     write(target, replace(picture, geometry=grid.geometry, origin=origin))
-    written: Any = nibabel.load(target, mmap=False)
     kind = np.result_type(*map(np.min_scalar_type, labels[[0, -1]].tolist()))
-    voxels = labels.astype(kind)[np.rint(written.dataobj).astype(np.int32) - 1]
-    written.header.set_data_dtype(kind)
-    written.header.set_intent("label")
-    type(written)(voxels, None, written.header).to_filename(target)
+    for file in list(target.parent.iterdir()):  # one for each slab
+        written: Any = nibabel.load(file, mmap=False)
+        voxels = labels.astype(kind)[np.rint(written.dataobj).astype(np.int32) - 1]
+        written.header.set_data_dtype(kind)
+        written.header.set_intent("label")
+        type(written)(voxels, None, written.header).to_filename(file)
 
 
 def _on_image_grid(viewer: ViewerModel, labels: Labels) -> tuple[Scan, Array]:

@@ -127,13 +127,11 @@ def test_an_enhanced_file_is_read_and_written_in_its_own_frame_order(tmp_path):
     assert_allclose(written.pixel_array * scale.RescaleSlope, 2 * STACK[::-1] + 5, atol=1.01)
 
 
-def test_dicom_is_written_only_with_its_sources_headers(series, tmp_path):
+def test_a_derived_series_needs_its_sources_headers(series, tmp_path):
     scan = nk.read(series)
     (series / "IM0").unlink()
     with pytest.raises(nk.KspaceError, match="changed or gone"):
         nk.write(tmp_path / "out.dcm", scan)
-    with pytest.raises(nk.KspaceError, match="read from DICOM"):
-        nk.write(tmp_path / "out.dcm", nk.phantom(size=16))
     assert list(tmp_path.iterdir()) == [series]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.io.guards import check_complete
-from napari_kspace.io.images.dicom_frames import lenient, read_dataset
+from napari_kspace.io.images.dicom_frames import UNPLACED, lenient, read_dataset
 from napari_kspace.io.images.dicom_protocol import acquisition_in
 from napari_kspace.io.images.dicom_series import find_series
 from napari_kspace.io.images.volume import scan_of_images, with_phase_axis
@@ -59,6 +59,8 @@ def read_dicom(path: Path, options: ReadOptions) -> Loaded:
     )
     with lenient():
         protocol, header = acquisition_in(frames[:: len(slices)][: stack.get("echo", 1)])
+    if header.get("ImageComments") == UNPLACED:
+        scan = replace(scan, geometry=replace(geometry, orientation=None, position=None))
     return Loaded(
         replace(scan, protocol=protocol, header=header), {"identity": found[index].identity}
     )

@@ -9,10 +9,19 @@ from typing import Any
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.provenance import Origin
 from napari_kspace.core.scan import Scan, stack_shape
-from napari_kspace.io.export import FORMAT_MARK, Export
+from napari_kspace.io.export import Export
 from napari_kspace.io.guards import damage_reported
-from napari_kspace.io.images.dicom_frames import Frame, holder, lenient, read_dataset
+from napari_kspace.io.images.dicom_frames import (
+    Frame,
+    decimal,
+    derivation,
+    holder,
+    lenient,
+    read_dataset,
+)
+from napari_kspace.io.images.dicom_new import write_new_series
 from napari_kspace.io.images.dicom_series import find_series
 from napari_kspace.physics.arrays import Array, Shape
 
@@ -59,9 +68,14 @@ def write_dicom(path: Path, export: Export) -> None:
     """Write one file for each of the source's. Several make `path` a folder."""
     import pydicom
 
+    if (origin := export.scan.origin) is None or origin.format != "DICOM":
+        write_new_series(path, export)
+        return
     with lenient():
         by_file: dict[Path, dict[int, list[tuple[Frame, Shape]]]] = defaultdict(dict)
-        for frame, index in zip(_source_frames(export.scan), np.ndindex(export.stack), strict=True):
+        for frame, index in zip(
+            _source_frames(export.scan, origin), np.ndindex(export.stack), strict=True
+        ):
             by_file[frame.path].setdefault(frame.number, []).append((frame, index))
         if len(by_file) > 1:
             path.mkdir()
@@ -75,10 +89,7 @@ def write_dicom(path: Path, export: Export) -> None:
             pydicom.dcmwrite(target, dataset, enforce_file_format=True)
 
 
-def _source_frames(scan: Scan) -> list[Frame]:
-    origin = scan.origin
-    if origin is None or origin.format != "DICOM":
-        raise KspaceError("Only a scan that was read from DICOM can be saved so. Use .nii.gz.")
+def _source_frames(scan: Scan, origin: Origin) -> list[Frame]:
     with damage_reported("DICOM"):
         found = find_series(origin.path)[0] if origin.path.exists() else []
     for series in found:
@@ -108,8 +119,7 @@ def _mark_derived(dataset: Any, series: str, scan: Scan) -> None:
     dataset.SeriesDescription = (
         f"{str(dataset.get('SeriesDescription') or '')[:50]} napari-kspace".strip()
     )
-    steps = ", ".join(f"{step.function} {step.method}" for step in scan.history) or "no correction"
-    dataset.DerivationDescription = f"{FORMAT_MARK}: {steps[:900]}. For research, not diagnosis."
+    dataset.DerivationDescription = derivation(scan)
     # The standard has enhanced images stay PRIMARY.
     is_enhanced = "PerFrameFunctionalGroupsSequence" in dataset
     rest = list(dataset.get("ImageType") or ())[2:] or ["OTHER"]
@@ -134,7 +144,7 @@ def _set_frames(dataset: Any, pictures: list[Tiles], is_signed: bool) -> None:
         dataset.NumberOfFrames = len(frames)
     for number, frame in enumerate(frames):
         transformation = holder(dataset, number, "PixelValueTransformationSequence")
-        transformation.RescaleSlope, transformation.RescaleIntercept = _decimal(slope), "0"
+        transformation.RescaleSlope, transformation.RescaleIntercept = decimal(slope), "0"
         kind = holder(dataset, number, "MRImageFrameTypeSequence")
         if kind.get("FrameType"):
             kind.FrameType = ["DERIVED", *kind.FrameType[1:]]
@@ -159,12 +169,8 @@ def _refine(dataset: Any, number: int, frame: Frame, shape: Shape) -> None:
     """Describe a zoomed frame, whose pixel at ``n // 2`` stays in place."""
     spacing = np.multiply(frame.voxel_size[1:], frame.shape) / shape
     if spacing.all():
-        holder(dataset, number, "PixelMeasuresSequence").PixelSpacing = [*map(_decimal, spacing)]
+        holder(dataset, number, "PixelMeasuresSequence").PixelSpacing = [*map(decimal, spacing)]
     place = holder(dataset, number, "PlanePositionSequence")
     if place.get("ImagePositionPatient"):
         moved = frame.to_centre(frame.shape) - frame.to_centre(shape)
-        place.ImagePositionPatient = [*map(_decimal, np.array(place.ImagePositionPatient) + moved)]
-
-
-def _decimal(value: float) -> str:
-    return f"{value:.8g}"
+        place.ImagePositionPatient = [*map(decimal, np.array(place.ImagePositionPatient) + moved)]

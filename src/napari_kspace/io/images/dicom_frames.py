@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.scan import Encoding
+from napari_kspace.core.scan import Encoding, Scan
+from napari_kspace.io.export import FORMAT_MARK
 from napari_kspace.io.guards import BoundedFile, check_complete, check_count
 from napari_kspace.io.images.volume import stated_encoding
 from napari_kspace.physics.arrays import Array, Shape
 
 _COMPONENTS = ("magnitude", "phase", "real", "imaginary")
 _LEAST_COMPRESSED_BYTES = 64  # of one frame, to bound a damaged count of them
+UNPLACED = "The directions are not known. Those in this file are placeholders."
 
 
 class NotReadableError(KspaceError):
@@ -76,6 +78,16 @@ def read_dataset(path: Path, **options: Any) -> Any:
 
     with BoundedFile(path) as file:
         return pydicom.dcmread(file, force=True, **options)
+
+
+def decimal(value: float) -> str:
+    """Write a number in the 16 characters that a decimal string may have."""
+    return f"{value:.8g}"
+
+
+def derivation(scan: Scan) -> str:
+    steps = ", ".join(f"{step.function} {step.method}" for step in scan.history) or "no correction"
+    return f"{FORMAT_MARK}: {steps[:900]}. For research, not diagnosis."
 
 
 def holder(dataset: Any, frame: int, group: str) -> Any:

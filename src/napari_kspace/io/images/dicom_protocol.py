@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from napari_kspace.core.protocol import Fields, header_of, protocol_of
-from napari_kspace.io.images.dicom_frames import Frame, holder, read_dataset
+from napari_kspace.io.images.dicom_frames import UNPLACED, Frame, holder, read_dataset
 
 _GROUPS = (0x0018, 0x0028)  # acquisition, and pixels
 _NUMBERS, _CODE = ("DS", "IS", "FD", "FL", "US", "SS", "UL", "SL"), "CS"
@@ -16,6 +16,7 @@ def acquisition_in(frames: Sequence[Frame]) -> tuple[Fields, Fields]:
     """Return the protocol and the header's fields, given a frame of each echo."""
     dataset = read_dataset(frames[0].path, stop_before_pixels=True)
     found: dict[str, Any] = {name: dataset.get(name) for name in _WORDS if dataset.get(name)}
+    found |= {"ImageComments": UNPLACED} if dataset.get("ImageComments") == UNPLACED else {}
     words = list(found)
     for part in (
         dataset,

@@ -1,6 +1,6 @@
 """Reads NIfTI. Of the two axes in a slice, the first is our columns, and the second our rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from napari_kspace.core.axes import stack_names
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.lazy import LazyStack
+from napari_kspace.core.scan import Scan
 from napari_kspace.io.images import sidecars
 from napari_kspace.io.images.nifti_file import Layout, read_head, read_planes
 from napari_kspace.io.images.phase_units import in_radians
@@ -35,31 +36,46 @@ def read_nifti(path: Path, options: ReadOptions) -> Loaded:
     path = pair[0] if pair else path
     carried = sidecars.read_sidecars(path)
     description, remarks = sidecars.description_in(carried)
-    layout, phase_axis, guesses = _acquired_axes(Layout(read_head(path)), description, options)
-    *outer, rows, columns = layout.shape
-    stack = {name: n for name, n in zip(stack_names(len(outer)), outer, strict=True) if n != 1}
+    layout, phase_axis, guesses = acquired_axes(Layout(read_head(path)), description, options)
     planes = read_planes(path, layout)
     load = planes.load if isinstance(planes, LazyStack) else planes.__getitem__
     if pair:
         load, unit_guess = _with_phase(load, pair[1], layout.slice_axis)
         notes += unit_guess
+    scan = scan_in(path, layout, load, description, phase_axis, options, [*guesses, *remarks])
+    scan = replace(scan, notes=(*notes, *scan.notes), header=sidecars.fields_in(description))
+    return Loaded(scan, {"header": layout, "sidecars": carried, "is_pair": bool(pair)})
+
+
+def scan_in(
+    path: Path,
+    layout: Layout,
+    load: Callable[[Shape], Array],
+    description: dict[str, Any],
+    phase_axis: int | None,
+    options: ReadOptions,
+    notes: list[str],
+) -> Scan:
+    *outer, rows, columns = layout.shape
+    stack = {name: n for name, n in zip(stack_names(len(outer)), outer, strict=True) if n != 1}
     is_horizontal = None if phase_axis is None else phase_axis == layout.axes[2]
     chosen = replace(options, axes=None) if _named_axes(options) else options
     geometry, guess = with_phase_axis(geometry_in(layout), chosen, is_horizontal)
-    notes += [*guess, *guesses, *remarks]
     encoding = stated_encoding(description.get("MRAcquisitionType"))
-    scan = scan_of_images(path, stack, (rows, columns), load, geometry, notes, encoding)
-    scan = replace(
-        scan, protocol=sidecars.protocol_in(description), header=sidecars.fields_in(description)
-    )
-    return Loaded(scan, {"header": layout, "sidecars": carried, "is_pair": bool(pair)})
+    scan = scan_of_images(path, stack, (rows, columns), load, geometry, guess + notes, encoding)
+    return replace(scan, protocol=sidecars.protocol_in(description))
+
+
+def affine_in_mm(layout: Layout) -> Array:
+    header = layout.header
+    affine: Array = header.get_best_affine()
+    affine[:3] *= _MM_PER_UNIT.get(int(header["xyzt_units"]) % 8, 1.0)
+    return affine
 
 
 def geometry_in(layout: Layout) -> Geometry:
     """Return it for (slice, rows, columns)."""
-    header = layout.header
-    affine = header.get_best_affine()[:, [*layout.axes[::-1], 3]]
-    affine[:3] *= _MM_PER_UNIT.get(int(header["xyzt_units"]) % 8, 1.0)
+    header, affine = layout.header, affine_in_mm(layout)[:, [*layout.axes[::-1], 3]]
     is_placed = bool(header["sform_code"] > 0 or header["qform_code"] > 0)
     return geometry_of_affine(affine, layout.shape[-2:], is_placed)
 
@@ -70,8 +86,11 @@ def _named_axes(options: ReadOptions) -> list[str]:
     return names if sorted(names) == ["phase", "read", "slice"] else []
 
 
-def _acquired_axes(
-    layout: Layout, description: dict[str, Any], options: ReadOptions
+def acquired_axes(
+    layout: Layout,
+    description: dict[str, Any],
+    options: ReadOptions,
+    slowest_first: Sequence[int] = (2, 1, 0),
 ) -> tuple[Layout, int | None, list[str]]:
     """Find the axis of the slices, and that of phase encoding if it is stated."""
     if names := _named_axes(options):
@@ -88,7 +107,7 @@ def _acquired_axes(
                 "Its header and its JSON file name different phase axes. The JSON's is used."
             )
         read, phase = None, stated_phase
-    free = [axis for axis in (2, 1, 0) if axis not in (read, phase)]
+    free = [axis for axis in slowest_first if axis not in (read, phase)]
     named = [axis for axis in (slices, stated_slices) if axis is not None and axis in free]
     slice_axis = named[0] if named else _likeliest_slice_axis(layout, free)
     if not named and slice_axis != 2 and len(free) > 1:

@@ -65,7 +65,7 @@ def is_nifti(head: bytes) -> bool:
 
 def read_head(path: Path) -> bytes:
     """Return everything before the voxels."""
-    with _opened(path) as file:
+    with opened(path) as file:
         header = Layout(file.read(540)).header
         check_count(
             start := max(header.get_data_offset(), header.single_vox_offset), "header bytes"
@@ -102,11 +102,11 @@ def read_planes(path: Path, layout: Layout) -> Stack:
             at = file.seek(start + size * int(np.ravel_multi_index(index, stack)))
             return np.asarray(planes(file, at)[0])
 
-    if stack and is_large(layout.shape) and layout.slice_axis == 2 and not _is_packed(path):
+    if stack and is_large(layout.shape) and layout.slice_axis == 2 and not is_packed(path):
         check_complete(path.stat().st_size, end)
         return LazyStack(stack, (rows, columns), kind, plane)
     store, indices = PlaneStore(stack, spill=is_large(layout.shape)), np.ndindex(stack)
-    with _opened(path) as file:
+    with opened(path) as file:
         try:
             file.seek(start)
             for at in range(start, end, max(size, 1)):
@@ -118,10 +118,10 @@ def read_planes(path: Path, layout: Layout) -> Stack:
     return store.finish()
 
 
-def _is_packed(path: Path) -> bool:
+def is_packed(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(2) == _GZIP_MAGIC
 
 
-def _opened(path: Path) -> IO[bytes] | gzip.GzipFile:
-    return gzip.open(path) if _is_packed(path) else path.open("rb")
+def opened(path: Path) -> IO[bytes] | gzip.GzipFile:
+    return gzip.open(path) if is_packed(path) else path.open("rb")

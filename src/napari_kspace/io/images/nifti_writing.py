@@ -2,6 +2,7 @@
 
 import gzip
 import itertools
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from napari_kspace.core.provenance import stem_of
 from napari_kspace.io.export import FORMAT_MARK, Export
 from napari_kspace.io.images.nifti import geometry_in
 from napari_kspace.io.images.nifti_file import Layout
-from napari_kspace.io.images.sidecars import phase_name
+from napari_kspace.io.images.sidecars import description_of, phase_name
 from napari_kspace.io.placement import RAS_TO_LPS
 from napari_kspace.physics.arrays import Array, Shape
 
@@ -22,15 +23,28 @@ _LONGEST_AXIS = 2**15 - 1
 
 
 def write_nifti(path: Path, export: Export) -> None:
-    origin, source = export.scan.origin, _source_layout(export)
-    layout = Layout(_new_head(export)) if source is None else _adapted(source, export)
+    origin, (layout, source) = export.scan.origin, layout_for(export)
+    _write(path, layout, export, plane_for(layout, export))
+    beside = dict(origin.sidecars) if origin and source else {}
+    if export.scan.protocol and ".json" not in beside:
+        description = description_of(export.scan, layout.axes, export.content)
+        beside[".json"] = json.dumps(description, indent=2).encode()
+    for suffix, content in beside.items():
+        path.with_name(stem_of(path) + suffix).write_bytes(content)
+    if origin and source and origin.is_pair and export.scan.has_phase and export.content == "image":
+        _write(phase_name(path), layout, export, lambda at: np.angle(export.complex_plane(at)))
+
+
+def layout_for(export: Export) -> tuple[Layout, Layout | None]:
+    """Return the layout to write, and the source's if it was made from that."""
+    source = _source_layout(export)
+    return Layout(_new_head(export)) if source is None else _adapted(source, export), source
+
+
+def plane_for(layout: Layout, export: Export) -> Callable[[Shape], Array]:
+    """Return the way to a plane. The image of a complex source stays complex."""
     is_complex = export.scan.has_phase and layout.header.get_data_dtype().kind == "c"
-    _write(path, layout, export, export.complex_plane if is_complex else export.plane)
-    if source is not None and origin is not None:
-        for suffix, content in origin.sidecars.items():
-            path.with_name(stem_of(path) + suffix).write_bytes(content)
-        if origin.is_pair and export.scan.has_phase:
-            _write(phase_name(path), layout, export, lambda at: np.angle(export.complex_plane(at)))
+    return export.complex_plane if is_complex and export.content == "image" else export.plane
 
 
 def _write(path: Path, layout: Layout, export: Export, plane: Callable[[Shape], Array]) -> None:

@@ -11,6 +11,8 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.protocol import Fields, header_of, protocol_of
 from napari_kspace.core.provenance import stem_of
+from napari_kspace.core.scan import Scan
+from napari_kspace.core.version import VERSION
 from napari_kspace.io.paths import beside
 from napari_kspace.io.text import decoded
 
@@ -26,7 +28,8 @@ _BIDS = {
     "bandwidth_hz_per_pixel": ("PixelBandwidth", 1),
     "echo_train_length": ("EchoTrainLength", 1),
 }
-_WORDS = (
+_OUR_NAME = "napari-kspace"
+WORDS = (
     "Manufacturer", "ManufacturersModelName", "MRAcquisitionType", "PhaseEncodingDirection",
     "ScanningSequence", "SequenceName", "SequenceVariant", "SliceEncodingDirection",
 )  # fmt: skip
@@ -69,9 +72,35 @@ def protocol_in(description: dict[str, Any]) -> Fields:
     return protocol_of(sequence=description.get("SequenceName"), **numbers)
 
 
+def description_of(scan: Scan, axes: tuple[int, int, int], content: str) -> dict[str, Any]:
+    """Return a sidecar's entries. `axes` are the file's of the slices, the rows and the columns."""
+    entries: dict[str, Any] = {"SequenceName": scan.protocol.get("sequence")}
+    for ours, (theirs, unit) in _BIDS.items():
+        values = [float(f"{value / unit:.7g}") for value in np.ravel(scan.protocol.get(ours, ()))]
+        entries[theirs] = values[0] if len(values) == 1 else values
+    geometry = scan.geometry
+    entries |= {
+        "EchoTrainLength": scan.protocol.get("echo_train_length"),
+        "MRAcquisitionType": scan.encoding and scan.encoding.upper(),
+        # The direction's sign is not known.
+        "PhaseEncodingAxis": geometry.knows_phase_axis and "ijk"[axes[1 + geometry.read_first]],
+        "Units": content == "phase" and "rad",
+        "ConversionSoftware": _OUR_NAME,
+        "ConversionSoftwareVersion": VERSION,
+    }
+    return {name: value for name, value in entries.items() if value}
+
+
+def is_ours(file: Path) -> bool:
+    """Whether it is a sidecar that `description_of` filled."""
+    if file.suffix != ".json" or not file.is_file() or file.stat().st_size > _MOST_BYTES:
+        return False
+    return description_in({".json": file.read_bytes()})[0].get("ConversionSoftware") == _OUR_NAME
+
+
 def fields_in(description: dict[str, Any]) -> Fields:
-    kept = {n: v for n, v in description.items() if n in _WORDS or not isinstance(v, str | dict)}
-    return header_of({name: json.dumps(v).strip('"') for name, v in kept.items()}, _WORDS)
+    kept = {n: v for n, v in description.items() if n in WORDS or not isinstance(v, str | dict)}
+    return header_of({name: json.dumps(v).strip('"') for name, v in kept.items()}, WORDS)
 
 
 def phase_name(magnitude: Path) -> Path:

@@ -15,7 +15,7 @@ from napari_kspace.io.guards import check_count
 from napari_kspace.io.images.mrd_images import is_image_series, read_image_series, series_in
 from napari_kspace.io.loaded import Loaded, chosen_measurement
 from napari_kspace.io.options import ReadOptions
-from napari_kspace.io.raw import mrd_header, pulseq
+from napari_kspace.io.raw import mrd_header, mrd_writing, pulseq
 from napari_kspace.io.raw.physiology import is_waveforms, signal_at, waveform_packets
 from napari_kspace.io.raw.readouts import (
     COUNTERS,
@@ -151,6 +151,9 @@ def _read_raw(path: Path, dataset: Any, rows: _Rows, space: int, options: ReadOp
         return (record["data"] for record in records(numbers))
 
     fetch = partial(_fetch, samples)
+    ours = dataset.parent.get(mrd_writing.OUR_GROUP)
+    if ours and ours.attrs["readouts"] == len(table) and options.sequence is None:
+        return mrd_writing.read_back(path, dataset.parent, heads, lambda rows: fetch(table[rows]))
     if sequence := pulseq.sequence_for(path, options.sequence, header):
         stated = mrd_header.protocol_in(header, "")
         return pulseq.sort_by_sequence(path, table, fetch, sequence, stated)

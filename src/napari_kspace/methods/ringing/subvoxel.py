@@ -56,7 +56,7 @@ class SubvoxelOptions(RingingOptions):
     """The options of ``subvoxel``."""
 
     shifts: int = option(
-        20, "The shifts tried each way, up to half a pixel.", limits=(1, 100), advanced=True
+        20, "The shifts tried each way, up to half a pixel.", limits=(1, 128), advanced=True
     )
     nearest: int = option(
         1,
@@ -66,7 +66,7 @@ class SubvoxelOptions(RingingOptions):
         advanced=True,
     )
     farthest: int = option(
-        3, "Where that window ends.", unit="acquired pixels", limits=(0, 20), advanced=True
+        3, "Where that window ends.", unit="acquired pixels", limits=(0, 128), advanced=True
     )
 
     def __post_init__(self) -> None:

@@ -16,6 +16,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.io.staging import locked
 from napari_kspace.io.text import write_text
 
 _FORMAT_VERSION = 1
@@ -63,8 +64,9 @@ class Ledger:
     def opened(self) -> Iterator[None]:
         """Claim the folder for one run, and clear away what a killed one left."""
         self._records.mkdir(parents=True, exist_ok=True)
-        with (self._records / "lock").open("ab") as lock:
-            _claim(lock.fileno(), self.folder)
+        with locked(self._records / "lock") as is_free:
+            if not is_free:
+                raise KspaceError(f"Another run is writing to {self.folder}. Wait, or stop it.")
             self._clear_unfinished()
             try:
                 yield
@@ -122,14 +124,3 @@ def _load(file: Path) -> Record | None:
         return Record(**entries)
     except (OSError, ValueError, TypeError, KeyError, AttributeError):
         return None
-
-
-def _claim(descriptor: int, folder: Path) -> None:
-    try:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise KspaceError(f"Another run is writing to {folder}. Wait, or stop it.") from None
-    except (ImportError, OSError):
-        pass  # Windows and some network file systems have no such locks.
