@@ -21,6 +21,8 @@ import napari_kspace as nk
 from benchmarks.common import print_table, run_parts, scan_of
 from napari_kspace.physics.fourier import resize_centred, to_image, to_kspace
 from napari_kspace.pipeline.findings import ARTIFACTS
+from napari_kspace.plugin.layers import add_layer
+from napari_kspace.plugin.viewer_setup import opened
 from tests.support import gui
 
 STROKES = 21
@@ -41,7 +43,7 @@ def findings() -> None:
     scan = exam(acceleration=4)
     with _viewer() as viewer:
         widget = gui.dock(viewer, "Correct")
-        layer = gui.scan_layer(scan)
+        layer = opened(scan, viewer=viewer)
         gui.draw_frame(viewer)
         shown: dict[str, float] = {}
 
@@ -52,7 +54,7 @@ def findings() -> None:
             return widget.outcome.value.startswith("Found")
 
         started = time.perf_counter()
-        gui.add_layer(viewer, layer)
+        add_layer(viewer, layer)
         _run_until(is_done, every_ms=20)
         shown["(the end of the search)"] = time.perf_counter() - started
     print_table(("Finding", "Seconds since the layer was added"), shown.items())

@@ -1,12 +1,17 @@
+from dataclasses import replace
+
 import nibabel
 import npe2
 import numpy as np
 import pytest
 import tifffile
 from napari.components import ViewerModel
+from qtpy.QtWidgets import QDialog, QFileDialog
 
 import napari_kspace as nk
+from napari_kspace.core.geometry import Geometry
 from napari_kspace.io import loaded
+from napari_kspace.io.writing import WRITERS
 from napari_kspace.plugin.reader import get_reader
 from napari_kspace.plugin.sources import attached_scan
 from tests.support import files, gui
@@ -60,9 +65,65 @@ def test_a_result_is_saved_whole_and_opens_again(model, qtbot, tmp_path):
     gui.run(RingingWidget(model))
     model.layers[-1].save(str(tmp_path / "a.kspace.h5"), plugin="napari-kspace")
     np.testing.assert_array_equal(nk.read_result(tmp_path / "a.kspace.h5").source.kspace, KSPACE)
-    (again,) = model.open(tmp_path / "a.kspace.h5", plugin="napari-kspace")
+    source, again = model.open(tmp_path / "a.kspace.h5", plugin="napari-kspace")
+    np.testing.assert_array_equal(source.data, model.layers[0].data)
     np.testing.assert_array_equal(again.data, model.layers[1].data)
     assert again.metadata["report"]["function"] == "unring"
+
+
+def save_dialog(widget, target, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(target), ""))
+    gui.follow(widget, "Save…")
+    return widget.native.findChildren(QDialog)[-1]
+
+
+def test_saving_offers_content_and_crop(model, tmp_path, monkeypatch):
+    rows, columns = IMAGE.shape
+    geometry = Geometry(voxel_size=(1, 1, 1), displayed_fov=(rows, columns // 2))
+    gui.add_scan(model, replace(scan_of(KSPACE), geometry=geometry))
+    widget = gui.make(model, "Ringing")
+    dialog = save_dialog(widget, tmp_path / "a", monkeypatch)
+    dialog.kind.value = ".npy"
+    assert (dialog.content.value, dialog.content.choices) == ("kspace", WRITERS[".npy"].contents)
+    dialog.content.value, dialog.crop.value = "image", True
+    dialog.save.clicked()
+    widget.wait()
+    assert nrmse(np.load(tmp_path / "a.npy"), IMAGE[:, columns // 4 : -columns // 4]) < 1e-5
+    save_dialog(widget, tmp_path / "a", monkeypatch).kind.value = ".npy"
+    widget.native.findChildren(QDialog)[-1].save.clicked()
+    widget.wait()
+    assert any("a.npy exists" in text for text in gui.texts(widget))
+    dialog = save_dialog(widget, tmp_path / "a", monkeypatch)
+    assert set(WRITERS) - set(dialog.kind.choices) == {".tiff"}
+    dialog.kind.value, dialog.crop.value = ".mrd", True
+    dialog.save.clicked()
+    widget.wait()
+    narrow = nk.read(tmp_path / "a.mrd").image().squeeze()
+    assert nrmse(narrow, IMAGE[:, columns // 4 : -columns // 4]) < 1e-5
+
+
+def test_a_saved_result_brings_back_its_drawings_for_their_widgets(model, tmp_path, monkeypatch):
+    source = gui.add_scan(model, scan_of(np.stack([KSPACE, KSPACE])))
+    source.scale, source.translate = (1, 2, 3), (0, 50, 0)
+    widget = gui.make(model, "Ringing")
+    widget.update(method="membrane", zoom=2)
+    gui.press(widget, "Draw noise box")
+    widget.background.value.add_rectangles([[0, 0], [5, 6]])
+    own = model.add_labels(np.zeros((2, *IMAGE.shape), int), name="mine", scale=source.scale)
+    own.translate, own.data[1, 3, 4] = (0, 52, 0), 7
+    gui.run(widget)
+    before = widget.step()
+    save_dialog(widget, tmp_path / "a.kspace.h5", monkeypatch).save.clicked()
+    widget.wait()
+    model.layers.clear()
+
+    source, result, _, own = model.open(tmp_path / "a.kspace.h5", plugin="napari-kspace")
+
+    assert (widget.layer.value, result.name, own.name) == (source, "a", "mine")
+    assert widget.step() == before
+    assert before.options["background"].any()
+    assert (np.argwhere(own.data).tolist(), own.data.max()) == ([[1, 4, 4]], 7)
+    np.testing.assert_allclose(result.data_to_world((1, 8, 6)), source.data_to_world((1, 4, 3)))
 
 
 def test_an_edited_or_ordinary_layer_is_saved_as_it_looks(tmp_path):

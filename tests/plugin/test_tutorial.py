@@ -1,9 +1,8 @@
 """Walks docs/tutorial.md from the demo. Each step leaves a screenshot in the test's folder."""
 
 import napari
-import numpy as np
 from PIL import Image
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QDialog, QFileDialog
 
 import napari_kspace as nk
 from napari_kspace.cli.main import main
@@ -16,9 +15,9 @@ SCREEN = (768, 1366)
 def test_the_tutorial(viewer, tmp_path, monkeypatch):
     monkeypatch.setattr(napari, "Viewer", lambda: viewer)
     monkeypatch.setattr(napari, "run", lambda: None)
-    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "r.json"), ""))
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "r"), ""))
     layers, deleted = viewer.layers, []
-    layers.events.removed.connect(deleted.append)
+    layers.events.removed.connect(lambda event: deleted.append(event.value.name))
     viewer.window.resize(*SCREEN[::-1])
 
     def look(step):
@@ -32,57 +31,66 @@ def test_the_tutorial(viewer, tmp_path, monkeypatch):
     correct = gui.dock(viewer, "Correct")
     look("0 demo")
 
-    (source,) = viewer.open_sample("napari-kspace", "ghosts-radial-band-reject")
-    assert correct.wait() == "Found: Motion ghosts, Truncation. Press Correct."
-    np.testing.assert_allclose(source.extent.world, layers[0].extent.world, atol=1)
-    assert "Ran Motion ghosts" in gui.run(correct, "Correct")
-    truth = nk.phantom("abdomen").image()
-    assert nrmse(layers[-1].data, truth) < 0.1 * nrmse(source.data, truth)
-    assert correct.outcome_ghosts.value.startswith(("Removed", "Reduced"))
+    (source,) = viewer.open_sample("napari-kspace", "accelerated")
+    assert correct.wait().startswith("Found: Acceleration")
+    assert [layer.visible for layer in layers] == [False, False, True]
+    gui.run(correct, "Correct")
+    truth = nk.phantom("abdomen", coils=8, phase=1.5).image()
+    assert nrmse(layers[-1].data, truth) < 0.3 * nrmse(source.data, truth)
+    assert correct.status_acceleration.value == "Removed"
+    gui.press(correct, "Wipe")
     look("1 corrected")
 
+    correct.layer.native.setCurrentIndex(0)
+    correct.layer.native.activated.emit(0)
+    source = layers[0]
+    correct.wait()
     correct.tune_truncation.clicked()
     assert correct.wait().startswith("Ringing is open")
     ringing = gui.dock(viewer, "Ringing")
-    gui.press(ringing, "Preview slice")
-    ringing.method.value = "tv"
-    ringing.denoise.slider.value += 15
+    gui.run(ringing, "Preview slice")
+    preview, sharp = layers[-1], layers[-1].data.copy()
+    ringing.method.value = "window"
     assert ringing.wait().startswith("Previewed")
-    preview = layers[-1]
-    assert nrmse(preview.data, truth) < 0.1 * nrmse(source.data, truth)
+    assert nrmse(preview.data, sharp) > 0.2
     look("2 preview")
     gui.run(ringing)
     result = layers[-1]
-    assert (result, result.name) == (preview, f"{source.name} · so far · tv")
-    assert correct.tuning_truncation.value.startswith("Tuned: Total variation (Block), denoise")
+    assert (result, result.name) == (preview, "Shepp-Logan · window")
+    assert correct.tuning_truncation.value == "Tuned: Window filter."
 
+    gui.follow(ringing, "Compare")
     compare = gui.dock(viewer, "Compare")
     gui.press(compare, "Draw line")
-    gui.drag(viewer, (40, 100), (60, 100), (90, 100))
+    gui.drag(viewer, (2, 120), (20, 120), (42, 120))
     compare.wait()
-    assert list(compare.plot.curves) == [source.name, result.name]
-    distance, profile = compare.plot.curves[result.name]
-    assert (round(distance[-1]), profile[0] < 0.02 * profile.max()) == (50, True)
-    assert compare.plot.curves[source.name][1][0] > 0.1 * profile.max()
+    (distance, ringed), (_, blurred) = (compare.plot.curves[x.name] for x in (source, result))
+    assert (round(distance[-1]), blurred.max() < 0.95 * ringed.max()) == (40, True)
     look("3 compare")
 
     layers.selection.active = result
-    layers.save(str(tmp_path / "result.nii.gz"), selected=True, plugin="napari-kspace")
-    assert nrmse(nk.read(tmp_path / "result.nii.gz").image().squeeze(), result.data) < 1e-5
+    gui.follow(compare, "Save…")
+    dialog = compare.native.findChild(QDialog)
+    dialog.kind.value = ".nii.gz"
+    dialog.save.clicked()
+    compare.wait()
+    assert nrmse(nk.read(tmp_path / "r.nii.gz").image().squeeze(), result.data) < 1e-5
+    gui.follow(compare, "Correct")
     gui.press(correct, "Save recipe…")
-    assert '"method": "tv"' in (tmp_path / "r.json").read_text()
+    assert '"method": "window"' in (tmp_path / "r.json").read_text()
 
+    gui.follow(correct, "k-space")
     kspace = gui.dock(viewer, "k-space")
     kspace.method.value = "blank"
     kspace.wait()
-    marks, image = layers[-1], layers[f"{kspace.layer.value.name} · blank preview"]
+    marks, image = layers[-1], layers["Shepp-Logan · preview"]
     before = image.data.mean()
-    gui.drag(viewer, *(marks.data_to_world((128, column)) for column in (122, 128, 134)))
+    gui.drag(viewer, *(marks.data_to_world((144, column)) for column in (138, 144, 150)))
     kspace.wait()
     assert image.data.mean() < 0.7 * before
-    assert kspace.sample.value.startswith("Line 128, sample 134")
+    assert kspace.sample.value.startswith("Line 144, sample 150")
     look("4 k-space")
     marks.undo()
     kspace.wait()
     assert image.data.mean() == before
-    assert not deleted
+    assert deleted == ["Accelerated 3 times · wipe"]

@@ -2,10 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from qtpy.QtCore import QCoreApplication
 from qtpy.QtGui import QOpenGLContext
+from qtpy.QtWidgets import QPushButton
 
 import napari_kspace as nk
 from napari_kspace.core.geometry import Geometry
+from napari_kspace.plugin.layers import short_name
 from tests.support import gui
 from tests.support.truth import head_kspace, scan_of
 
@@ -44,11 +47,11 @@ def letters(viewer):
 def test_the_directions_are_marked_and_the_view_turns_upright(model, scan, stored, upright):
     widget = gui.make(model, "Inspect")
     gui.add_scan(model, scan)
-    assert letters(model) == stored
-    widget.upright.value = True
     assert letters(model) == upright
     widget.upright.value = False
     assert letters(model) == stored
+    widget.upright.value = True
+    assert letters(model) == upright
 
 
 def test_the_letters_follow_the_view_and_never_outlive_their_image(model):
@@ -62,11 +65,12 @@ def test_the_letters_follow_the_view_and_never_outlive_their_image(model):
     assert letters(model) == ""
     widget.directions.value = True
     other = gui.add_scan(model, SCAN, "unplaced")
+    assert (letters(model), layer.visible) == ("", False)
+    widget.upright.value = False
     widget.upright.value = True
-    assert (letters(model), widget.upright.value) == ("", False)
     assert "does not say how the patient lay" in widget.outcome.value
-    other.visible = False
-    assert letters(model) == "I S A P"
+    other.visible, layer.visible = False, True
+    assert letters(model) == "A P L R"
     layer.data = layer.data[..., ::-1]
     assert letters(model) == ""
 
@@ -82,11 +86,43 @@ def test_mixed_units_do_not_warn_and_all_widgets_fit_a_small_screen(viewer):
     viewer.add_image(np.ones((8, 8)))
     gui.add_scan(viewer, placed(HEAD, BACK, LEFT), "again")
     for name in gui.widget_names():
-        gui.dock(viewer, name)
+        widget = gui.dock(viewer, name)
+        QCoreApplication.processEvents()
+        buttons = [b for b in widget.native.findChildren(QPushButton) if b.isVisible()]
+        assert [b.property("kind") for b in buttons].count("main") == 1, name
+        assert all(b.width() >= b.sizeHint().width() for b in buttons), name
+        assert [w for w in viewer.window.dock_widgets.values() if w.visible] == [widget]
     assert gui.draw_frame(viewer).shape[:2] == (768, 1366)
-    assert all(w.native.height() > 600 for w in viewer.window.dock_widgets.values() if w.visible)
+    assert widget.native.height() > 600
     assert notification_manager.records[count:] == []
     assert tuple(layer.scale) == (4, 1, 2)
+
+
+def test_the_view_is_fitted_to_the_displayed_field_until_the_user_moves_it(model):
+    geometry = Geometry(voxel_size=(4, 1, 2), displayed_fov=(16, 20))
+    gui.add_scan(model, replace(SCAN, geometry=geometry))
+    camera = model.scene.camera
+    for width in (400, 300):
+        model.canvas.size = (600, width)
+        assert 0.9 * width < 20 * camera.zoom < width
+    assert camera.center[1:] == pytest.approx((7.5, 19))
+    camera.center, camera.zoom = (3, 3), 50
+    model.canvas.size = (600, 500)
+    assert camera.zoom == 50
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("head · so far", "head · so far · corrected"),
+        ("head · simulated · so far", "head · corrected"),
+        ("Ghosts, radial band-reject", "Ghosts · corrected"),
+        ("meas_MID00123_FID4567_t2_tse", "meas_MID00123 · corrected"),
+        ("abcdefghijklmnopqrstuvwxyz", "abcdefghijklm… · corrected"),
+    ],
+)
+def test_names_fit_the_layer_list(source, expected):
+    assert short_name(source, "corrected") == expected
 
 
 def test_another_plugins_layer_ends_the_mix_of_units_at_once(model):

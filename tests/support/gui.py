@@ -6,9 +6,9 @@ import numpy as np
 from npe2 import PluginManager
 from qtpy.QtCore import QCoreApplication, QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
-from qtpy.QtWidgets import QAbstractButton, QApplication, QOpenGLWidget
+from qtpy.QtWidgets import QAbstractButton, QApplication, QLabel, QOpenGLWidget
 
-from napari_kspace.plugin.layers import add_layer, scan_layer
+from napari_kspace.plugin import viewer_setup
 
 PATIENCE_MS = 120_000
 
@@ -29,12 +29,21 @@ def make(viewer, name):
 
 
 def add_scan(viewer, scan, name="scan"):
-    return add_layer(viewer, scan_layer(scan, name))
+    return viewer_setup.add_scan(viewer, scan, name)
 
 
 def button(widget, text):
-    (found,) = (b for b in widget.native.findChildren(QAbstractButton) if b.text() == text)
+    buttons = widget.native.findChildren(QAbstractButton)
+    (found,) = (b for b in buttons if b.text() == text and b.property("kind") != "link")
     return found
+
+
+def follow(widget, text):
+    """Click a link of the row at the top, or an entry of its menu."""
+    links = [b for b in widget.native.findChildren(QAbstractButton) if b.property("kind") == "link"]
+    entries = [entry for link in links if link.menu() for entry in link.menu().actions()]
+    (found,) = (part for part in (*links, *entries) if part.text() == text)
+    found.click() if found in links else found.trigger()
 
 
 def press(widget, text):
@@ -51,6 +60,11 @@ def run(widget, text="Apply to all"):
 
 def is_offered(widget, control):
     return control.native.isVisibleTo(widget.native)
+
+
+def texts(widget):
+    labels = widget.native.findChildren(QLabel)
+    return [label.text() for label in labels if label.isVisibleTo(widget.native)]
 
 
 def add_diagnostic(widget, name):

@@ -8,7 +8,6 @@ from napari.components import ViewerModel
 from napari.components.overlays import TextOverlay
 from napari.layers import Image
 
-from napari_kspace.core.errors import KspaceError
 from napari_kspace.physics.arrays import Array
 from napari_kspace.plugin.sources import attached_scan, can_be_source
 
@@ -34,12 +33,15 @@ class ScreenView(NamedTuple):
         order = tuple(axis - viewer.dims.ndim for axis in viewer.dims.order)
         return cls(order, (str(vertical), str(horizontal)))
 
+    @property
+    def is_transposed(self) -> bool:
+        return self.order[-2:] == (-1, -2)
+
     def show(self, viewer: ViewerModel) -> None:
         count = viewer.dims.ndim
         known = [axis + count for axis in self.order if axis >= -count]
         viewer.dims.order = (*range(count - len(known)), *known)
         viewer.scene.camera.orientation2d = self.orientation
-        viewer.fit_to_view()
 
 
 class DirectionMarks:
@@ -81,13 +83,18 @@ class DirectionMarks:
                 overlays[name].text, overlays[name].visible = text, bool(text)
 
 
-def upright_view(viewer: ViewerModel, layer: Image) -> ScreenView:
+def as_seen(viewer: ViewerModel, planes: Array) -> Array:
+    """Turn and flip a layer's (..., row, column) as the view does."""
+    view = ScreenView.of(viewer)
+    planes = planes.swapaxes(-2, -1) if view.is_transposed else planes
+    down, right = (1 if way in ("down", "right") else -1 for way in view.orientation)
+    return planes[..., ::down, ::right]
+
+
+def upright_view(viewer: ViewerModel, layer: Image) -> ScreenView | None:
     """Return the radiological view: head or front up, and the patient's left or back at right."""
     if (axes := _screen_axes(viewer, layer)) is None:
-        raise KspaceError(
-            f"{layer.name} does not say how the patient lay in this view. Turn it with napari's "
-            "own buttons."
-        )
+        return None
     wanted = np.array(_UPRIGHT[int(np.abs(np.cross(*axes)).argmax())])
     agreement, order = axes @ wanted.T, list(ScreenView.of(viewer).order)
     if np.abs(agreement).trace() < np.abs(agreement[::-1]).trace():

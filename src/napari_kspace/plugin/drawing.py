@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Layer, Points, Shapes, Vectors
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
-from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY, ROLE_KEY, placement
+from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY, ROLE_KEY, derived, identity, placement
 from napari_kspace.plugin.sources import shown_plane
 
 OPEN_KINDS = ("line", "path")
@@ -57,7 +57,7 @@ class Role:
         return isinstance(layer, self.kinds) and DISPLAY_ONLY_KEY not in layer.metadata
 
     def key(self, source: Image) -> tuple[str, object]:
-        return self.name, source.unique_id
+        return self.name, identity(source)
 
     def find(self, viewer: ViewerModel, source: Image) -> Any:
         """Return the layer that was made for this role and source, or None."""
@@ -109,7 +109,7 @@ class Canvas:
             edge_color=role.colour,
             face_color="transparent",
             edge_width=max(self.plane_shape) / 256,
-            **self._settings(role, flat=not per_plane),
+            **drawing_settings(self.source, role.name, flat=not per_plane),
         )
 
     def points(self, role: Role) -> Points:
@@ -120,12 +120,12 @@ class Canvas:
             ndim=self.source.ndim,
             face_color=role.colour,
             size=max(self.plane_shape) / 50,
-            **self._settings(role, flat=False),
+            **drawing_settings(self.source, role.name, flat=False),
         )
 
     def shown_points(self, layer: Points | None) -> Array:
         """Return (n, 2) for the points of any Points layer that lie on the plane on show."""
-        found = [] if layer is None else [self._to_source(layer, point) for point in layer.data]
+        found = [] if layer is None else [self.to_source(layer, point) for point in layer.data]
         shown = [point[-2:] for point in found if self._nearest_plane(point) == self.shown_plane]
         return np.reshape(shown, (-1, 2))[:, :: -1 if self.read_first else 1]
 
@@ -158,7 +158,9 @@ class Canvas:
         if values is not None:
             data[...] = values.swapaxes(-2, -1) if self.read_first else values
         if layer is None:
-            return self.viewer.add_labels(data, opacity=0.35, **self._settings(role, flat))
+            return self.viewer.add_labels(
+                data, opacity=0.35, **drawing_settings(self.source, role.name, flat=flat)
+            )
         layer.data = data
         return layer
 
@@ -174,14 +176,14 @@ class Canvas:
             edge_color=role.colour,
             edge_width=max(self.plane_shape) / 256,
             vector_style="arrow",
-            **self._settings(role, flat=False),
+            **drawing_settings(self.source, role.name, flat=False),
         )
 
     def drawn(self, layer: Shapes | None) -> list[Drawn]:
         """List the shapes of any Shapes layer, whatever its transform."""
         found = []
         for vertices, kind in zip(layer.data, layer.shape_type, strict=True) if layer else ():
-            points = np.array([self._to_source(layer, vertex) for vertex in vertices])
+            points = np.array([self.to_source(layer, vertex) for vertex in vertices])
             on_one_plane = bool(self.stack) and layer is not None and layer.ndim > 2
             plane = self._nearest_plane(points[0]) if on_one_plane else None
             flat = points[:, :-3:-1] if self.read_first else points[:, -2:]
@@ -240,7 +242,7 @@ class Canvas:
             values = affine_transform(values, steps.T, origin, shape, order=0, mode="grid-constant")
         return values.swapaxes(-2, -1) if self.read_first else values
 
-    def _to_source(self, layer: Layer, vertex: Array) -> Array:
+    def to_source(self, layer: Layer, vertex: Array) -> Array:
         world = np.array(self.source.data_to_world((*self.shown_plane, 0, 0)))
         shared = min(layer.ndim, self.source.ndim)
         world[-shared:] = layer.data_to_world(vertex)[-shared:]
@@ -251,14 +253,15 @@ class Canvas:
             np.clip(np.round(point[:-2]), 0, np.array(self.stack) - 1).astype(int).tolist()
         )
 
-    def _settings(self, role: Role, flat: bool) -> dict[str, Any]:
-        settings = placement(self.source, self.source.data.shape[-2:])
-        del settings["rgb"]
-        if flat and self.stack:
-            # Points are converted through world coordinates, so scale and offset are enough.
-            settings = {k: settings[k][-2:] for k in ("scale", "translate", "axis_labels", "units")}
-        metadata = {ROLE_KEY: role.key(self.source)}
-        return {"name": f"{self.source.name} · {role.name}", "metadata": metadata, **settings}
+
+def drawing_settings(source: Image, role: str, *, flat: bool) -> dict[str, Any]:
+    """Name and place a drawing on its source. A `flat` one shows on every plane."""
+    settings = placement(source, source.data.shape[-2:])
+    del settings["rgb"]
+    if flat and source.ndim > 2:
+        # Points are converted through world coordinates, so scale and offset are enough.
+        settings = {k: settings[k][-2:] for k in ("scale", "translate", "axis_labels", "units")}
+    return derived(source, role, {ROLE_KEY: (role, identity(source))}) | settings
 
 
 @contextmanager

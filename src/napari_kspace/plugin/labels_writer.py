@@ -15,7 +15,7 @@ from napari_kspace.core.scan import Scan
 from napari_kspace.io.writing import extension_of, write, write_staged
 from napari_kspace.physics.arrays import Array
 from napari_kspace.plugin.drawing import Canvas
-from napari_kspace.plugin.layers import ROLE_KEY, SCAN_KEY, TRANSFORMS
+from napari_kspace.plugin.layers import ROLE_KEY, SCAN_KEY, TRANSFORMS, identity
 from napari_kspace.plugin.sources import attached_scan, can_be_source
 from napari_kspace.plugin.writer import scan_of_pixels
 
@@ -62,14 +62,14 @@ def _on_image_grid(viewer: ViewerModel, labels: Labels) -> tuple[Scan, Array]:
     def preference(image: Image) -> tuple[bool, ...]:
         """Sort the image that they were made for first, then visible ones, then their size."""
         is_same = image.data.shape == labels.data.shape
-        return image.unique_id != made_for, not image.visible, not is_same
+        return identity(image) != made_for, not image.visible, not is_same
 
     for image in sorted(images, key=preference):
         if (scan := attached_scan(image)) is not None:
             values = Canvas(viewer, image, read_first=False).painted(labels)
             if values.any() or not labels.data.any():
                 return scan, np.broadcast_to(values, image.data.shape)
-        if image.unique_id == made_for or image.data.shape == labels.data.shape:
+        if identity(image) == made_for or image.data.shape == labels.data.shape:
             break
     ones = np.ones(labels.data.shape, np.float32)
     return scan_of_pixels(ones, {"scale": labels.scale, "units": labels.units}), labels.data

@@ -1,7 +1,9 @@
 """Scans and results as Image layers."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from typing import Any, Literal
+from uuid import uuid4
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,7 +14,7 @@ from napari_kspace.core.lazy import LazyStack, Stack, map_planes
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan, magnitude, stack_shape
 from napari_kspace.physics.arrays import Array, Shape
-from napari_kspace.physics.display import contrast_limits
+from napari_kspace.plugin.windowing import extend_slider, own_window, window_like
 
 LayerData = tuple[Stack, dict[str, Any], Literal["image"]]
 Cut = tuple[int | None, ...]
@@ -25,11 +27,14 @@ DISPLAY_ONLY_KEY = "kspace_display_only"
 """Marks previews and views, which are there to be looked at and not to be corrected."""
 ROLE_KEY = "kspace_role"
 """Marks the Shapes and Labels that a widget made, with their role and their source."""
+LINEAGE_KEY, LABEL_KEY = "kspace_lineage", "kspace_label"
+"""See `lineage`. A layer that was made from another also has a label, which ends its name."""
+IDENTITY_KEY, COLOUR_BAR_KEY = "kspace_identity", "kspace_colour_bar"
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine")
 """The attributes that place a layer in the world."""
 
-_FILLED_SHARE = 0.94
-"""Of the canvas, so that a fitted layer keeps a margin."""
+_LONGEST_NAME, _SHORTEST_STEM = 26, 12
+"""In characters. napari's layer list cuts a longer name."""
 _lazy_images: WeakKeyDictionary[Scan, Stack] = WeakKeyDictionary()
 
 
@@ -47,6 +52,7 @@ def replace_contents(layer: Image, description: LayerData) -> None:
         layer.visible = True
     if tuple(layer.contrast_limits) != tuple(settings["contrast_limits"]):
         layer.contrast_limits_range = layer.contrast_limits = settings["contrast_limits"]
+        extend_slider(layer)
     for name in TRANSFORMS:
         present = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
         if not np.array_equal(present, settings[name]):
@@ -58,16 +64,40 @@ def replace_contents(layer: Image, description: LayerData) -> None:
         layer.name = settings["name"]
 
 
-def fit_view(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
-    """Fill the canvas with these layers. napari can do that only with as many axes as it shows."""
-    if any(layer.ndim == viewer.dims.ndim for layer in layers):
-        viewer.fit_to_view(layers=layers)
-    elif viewer.dims.ndisplay == 2 and min(viewer.dims.displayed) >= viewer.dims.ndim - 2:
-        axes = np.array(viewer.dims.displayed) - viewer.dims.ndim
-        corners = np.vstack([layer.extent.world[:, axes] for layer in layers])
-        low, high, camera = corners.min(axis=0), corners.max(axis=0), viewer.scene.camera
-        camera.center = (low + high) / 2
-        camera.zoom = _FILLED_SHARE * min(viewer.canvas.viewbox_size(viewer.layers) / (high - low))
+def lineage(layer: Layer) -> object:
+    """Return what a layer shares with its source, and with all that was made from either."""
+    return layer.metadata.get(LINEAGE_KEY, layer.unique_id)
+
+
+def identity(layer: Layer) -> object:
+    """Return what a layer's drawings know it by. A reader must choose that before napari does."""
+    return layer.metadata.get(IDENTITY_KEY, layer.unique_id)
+
+
+def derived(source: Image, label: str, metadata: Mapping[str, object]) -> dict[str, Any]:
+    """Return the name and the metadata of a layer that is made from another."""
+    return {
+        "name": short_name(source.name, label),
+        "metadata": {LINEAGE_KEY: lineage(source), LABEL_KEY: label, **metadata},
+    }
+
+
+def qualified(source: Image, qualifier: str, label: str) -> str:
+    """Put a method's name before a label, if the layer's name has room for it."""
+    fits = len(f"{source.name} · {qualifier} {label}") <= _LONGEST_NAME
+    return f"{qualifier} {label}" if fits else label
+
+
+def short_name(source: str, label: str) -> str:
+    """Join the two. To fit napari's layer list, drop earlier labels, and then last words."""
+    stem = source.partition(" · ")[0]
+    room = max(_LONGEST_NAME - len(f" · {label}"), _SHORTEST_STEM)
+    if len(source) <= room:
+        return f"{source} · {label}"
+    if len(stem) > room:
+        words = re.match(rf"(.{{4,{room}}}?)(?:,| and )|(.{{4,{room}}})[ _.-]", stem)
+        stem = (words[1] or words[2]) if words else f"{stem[: room - 1]}…"
+    return f"{stem} · {label}"
 
 
 def displayed(scan: Scan) -> Stack:
@@ -79,33 +109,29 @@ def displayed(scan: Scan) -> Stack:
 
 def scan_layer(scan: Scan, name: str | None = None) -> LayerData:
     """Describe the magnitude layer of a scan, named after its file by default."""
-    # Imported here, since it imports this module. Readers and samples are given no viewer.
-    from napari_kspace.plugin.viewer_setup import reconcile_units
-
     axes = (*scan.leading_axes, *scan.geometry.source_plane_axes)
     image = displayed(scan)
+    in_mm = ("slice", "phase", "read") if scan.geometry.voxel_size else ()
     settings = {
         "name": name or (scan.origin.stem if scan.origin else "scan"),
-        "metadata": {SCAN_KEY: scan},
+        "metadata": {SCAN_KEY: scan, LINEAGE_KEY: uuid4().hex},
         "axis_labels": axes,
         "scale": [scan.geometry.spacing(axis) for axis in axes],
-        "contrast_limits": contrast_limits(_representative(image)),
+        "units": ["mm" if axis in in_mm else None for axis in axes],
+        "contrast_limits": own_window(image),
         "rgb": False,
     }
-    in_mm = ("slice", "phase", "read") if scan.geometry.voxel_size else ()
-    units = ["mm" if axis in in_mm else None for axis in axes]
-    if reconcile_units(units):
-        settings["units"] = units
     return image, settings, "image"
 
 
-def layer_over(scan: Scan, source: Image, name: str, cut: Cut | None = None) -> LayerData:
+def layer_over(scan: Scan, source: Image, label: str, cut: Cut | None = None) -> LayerData:
     """Describe a layer that looks like its source and lies exactly over it, or over one plane."""
-    image = displayed(scan)
+    image, before = displayed(scan), source.data
+    if cut is not None and cut[-2:] == (None, None):
+        before = np.asarray(before[cut[:-2]])
     settings = {
-        "name": name,
-        "metadata": {SCAN_KEY: scan},
-        "contrast_limits": tuple(source.contrast_limits),
+        **derived(source, label, {SCAN_KEY: scan}),
+        "contrast_limits": window_like(source, before, image),
         "colormap": source.colormap,
         "gamma": source.gamma,
         **placement(source, image.shape[-2:], cut),
@@ -117,12 +143,12 @@ def result_layer(
     result: Result, source: Image, preview_of: Cut | None = None, *, label: str = ""
 ) -> LayerData:
     """Describe the layer of a result, labelled with its method by default."""
-    name = f"{source.name} · {label or result.report['method']}"
-    image, settings, kind = layer_over(result.scan, source, name, preview_of)
+    label = label or result.report["method"]
+    image, settings, kind = layer_over(result.scan, source, label, preview_of)
     if preview_of is None:
         settings["metadata"] |= {RESULT_KEY: result, REPORT_KEY: result.report}
     else:
-        settings |= {"name": f"{name} preview", "metadata": {DISPLAY_ONLY_KEY: True}}
+        settings |= derived(source, qualified(source, label, "preview"), {DISPLAY_ONLY_KEY: True})
     return image, settings, kind
 
 
@@ -136,19 +162,19 @@ def extra_layer(
 ) -> LayerData:
     """Describe a layer of (..., [n,] phase, read) over its source, there to be looked at.
 
-    `style` holds napari's settings, and as ``axis`` the label of the n axis. That axis is moved to
-    the front, so that the others stay aligned. Complex values are shown as their magnitude.
+    `style` holds napari's settings, whether it has a ``colour_bar``, and as ``axis`` the label of
+    the n axis. That axis is moved to the front, so that the others stay aligned. Complex values
+    are shown as their magnitude.
     """
     stack = stack_shape(scan)
     if values.dtype.kind in "cb":
         values = map_planes(lambda plane: np.abs(plane).astype(np.float32), values, stack)
     values = scan.geometry.in_source_order(values)
     settings = {
-        "name": f"{source.name} · {name}",
-        "metadata": {DISPLAY_ONLY_KEY: True},
+        **derived(source, name, {DISPLAY_ONLY_KEY: True}),
         **placement(source, values.shape[-2:], cut),
-        **style,
     }
+    settings = styled(settings, style)
     label = settings.pop("axis", "index")
     if values.ndim > source.ndim:
         values = _with_axis_in_front(values, len(stack))
@@ -156,17 +182,15 @@ def extra_layer(
         settings |= {key: [first, *settings[key]] for key, first in firsts.items()}
         settings["shear"] = _with_leading_shear(source)
     if "contrast_limits" not in settings:
-        shown = _representative(values)
-        low, high = float(shown.min()), contrast_limits(shown)[1]
-        settings["contrast_limits"] = (low, float(shown.max())) if low < 0 else (0.0, high)
+        settings["contrast_limits"] = own_window(values)
     return values, settings, "image"
 
 
-def _representative(image: Stack) -> Array:
-    """Return all of an array, or the middle plane of a lazy stack."""
-    if isinstance(image, LazyStack):
-        return image[tuple(size // 2 for size in image.stack)]
-    return image
+def styled(settings: Mapping[str, Any], style: Mapping[str, Any]) -> dict[str, Any]:
+    """Add a style to a layer's settings. napari takes no ``colour_bar``, so that is metadata."""
+    joined = {**settings, **style}
+    joined["metadata"] = {**joined["metadata"], COLOUR_BAR_KEY: joined.pop("colour_bar", False)}
+    return joined
 
 
 def _with_axis_in_front(values: Stack, axis: int) -> Stack:

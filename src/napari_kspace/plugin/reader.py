@@ -2,31 +2,62 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from napari.layers import Image
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.io import cfl
 from napari_kspace.io.formats import distinct_scans, identify
-from napari_kspace.io.reading import read, saved_result
-from napari_kspace.plugin.layers import REPORT_KEY, RESULT_KEY, LayerData, scan_layer
+from napari_kspace.io.reading import read, saved_drawings, saved_result
+from napari_kspace.plugin.layers import (
+    IDENTITY_KEY,
+    REPORT_KEY,
+    RESULT_KEY,
+    LayerData,
+    result_layer,
+    short_name,
+)
+from napari_kspace.plugin.saved_drawings import drawn_layer
+from napari_kspace.plugin.viewer_setup import opened
 
 Paths = str | Sequence[str]
+AnyLayer = tuple[Any, dict[str, Any], str]
 
 
-def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
+def get_reader(path: Paths) -> Callable[[Paths], list[AnyLayer]] | None:
     """Accept even a broken file: napari shows our error, but not our reason for refusing."""
     return read_layers if all(map(_may_be_ours, _as_list(path))) else None
 
 
-def read_layers(path: Paths) -> list[LayerData]:
-    return [_layer(file) for file in distinct_scans(_as_list(path))]
+def read_layers(path: Paths) -> list[AnyLayer]:
+    return [layer for file in distinct_scans(_as_list(path)) for layer in _layers(file)]
 
 
-def _layer(file: Path) -> LayerData:
+def _layers(file: Path) -> list[AnyLayer]:
+    """Describe a scan. A saved result comes with its source under it, and its drawings."""
     scan = read(file)
-    layer = scan_layer(scan)
-    if (result := saved_result(scan)) is not None:
-        layer[1]["metadata"] |= {RESULT_KEY: result, REPORT_KEY: result.report}
-    return layer
+    result, drawings = saved_result(scan), saved_drawings(scan)
+    layers = [opened(scan)]
+    if result is not None and result.source is not scan:
+        name = layers[0][1]["name"]
+        layers = [opened(result.source, short_name(name, "source"))]
+        layers.append(result_layer(result, _stand_in(layers[0])))
+        layers[1][1]["name"] = name
+    elif result is not None:
+        layers[0][1]["metadata"] |= {RESULT_KEY: result, REPORT_KEY: result.report}
+    if not drawings:
+        return list(layers)
+    for _, settings, _ in layers:
+        settings["metadata"][IDENTITY_KEY] = uuid4().hex
+    source, last = _stand_in(layers[0]), _stand_in(layers[-1])
+    return [*layers, *(drawn_layer(drawing, source, last) for drawing in drawings)]
+
+
+def _stand_in(description: LayerData) -> Image:
+    """Return a layer to place others on, since napari makes the real one only later."""
+    return Image(description[0], **description[1])
 
 
 def _may_be_ours(path: Path) -> bool:

@@ -1,33 +1,26 @@
 """Shorter scans made from full ones, to try an acceleration or a partial-Fourier fraction."""
 
 import threading
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan, plane_mask, stack_shape
 from napari_kspace.core.volume import is_aliased_in_3d
 from napari_kspace.engine.runner import Progress
 from napari_kspace.methods.partial_fourier.sides import find_cuts
 from napari_kspace.methods.sense.calibration import check_coils
 from napari_kspace.methods.sense.pattern import has_gaps
+from napari_kspace.plugin.layers import RESULT_KEY
 from napari_kspace.plugin.sources import attached_scan
-from napari_kspace.simulation.artifacts import simulate
+from napari_kspace.simulation.artifacts import ARTIFACTS, simulate
 
 _CUT_OPTIONS = {"phase": "partial_fourier", "read": "partial_echo"}
-
-
-class FullScan(NamedTuple):
-    """A scan before it was cut, with the name of its layer."""
-
-    scan: Scan
-    name: str
-
-
-_full_scans: WeakKeyDictionary[Scan, FullScan] = WeakKeyDictionary()
+_full_scans: WeakKeyDictionary[Scan, Scan] = WeakKeyDictionary()
 
 
 def undersampled(
@@ -45,14 +38,13 @@ def undersampled(
 
 
 def cut(
-    full: FullScan,
+    scan: Scan,
     fraction: float,
     axes: tuple[str, ...],
     progress: Progress,
     cancel: threading.Event,
 ) -> Scan:
     """Drop one side, and remember the full scan as the truth."""
-    scan = full.scan
     if not scan.has_phase:
         raise KspaceError("A magnitude image has no phase to test with. Cut a complex scan.")
     measured = scan.mask.any(axis=tuple(range(scan.mask.ndim - 2)))
@@ -61,11 +53,13 @@ def cut(
             raise KspaceError(f"This scan already lacks a side: it has {found}. Cut a full scan.")
     settings: dict[str, Any] = {_CUT_OPTIONS[axis]: fraction for axis in axes}
     shorter = simulate(scan, progress=progress, cancel=cancel, **settings).scan
-    _full_scans[shorter] = full
+    _full_scans[shorter] = scan
     return shorter
 
 
-def full_scan_of(layer: Image) -> FullScan | None:
-    """Return what the layer was cut from, if `cut` made it."""
-    scan = attached_scan(layer)
+def full_scan_of(layer: Image) -> Scan | None:
+    """Return the truth behind a layer that was cut or simulated."""
+    scan, result = attached_scan(layer), layer.metadata.get(RESULT_KEY)
+    if isinstance(result, Result) and result.scan is scan:
+        return result.source if result.report.get("function") == ARTIFACTS.function else None
     return None if scan is None else _full_scans.get(scan)

@@ -3,38 +3,75 @@
 import inspect
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import napari
 from napari.components import ViewerModel
+from napari.layers import Image
 
+from napari_kspace.core.scan import Scan
+from napari_kspace.plugin.colour_bars import ColourBars
 from napari_kspace.plugin.directions import DirectionMarks
-from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY, ROLE_KEY, SCAN_KEY
+from napari_kspace.plugin.framing import framing_of
+from napari_kspace.plugin.layers import (
+    DISPLAY_ONLY_KEY,
+    LINEAGE_KEY,
+    ROLE_KEY,
+    SCAN_KEY,
+    LayerData,
+    add_layer,
+    lineage,
+    scan_layer,
+)
+from napari_kspace.plugin.windowing import extend_slider
 
-_marks: WeakKeyDictionary[ViewerModel, DirectionMarks] = WeakKeyDictionary()
+_overlays: WeakKeyDictionary[ViewerModel, tuple[DirectionMarks, ColourBars]] = WeakKeyDictionary()
 
 
 def set_up(viewer: ViewerModel) -> DirectionMarks:
-    """Mark the patient's directions, keep units consistent, and make deleting safe, once."""
+    """Present new scans, mark directions, keep units consistent, and make deleting safe, once."""
     viewer = inspect.unwrap(viewer)  # widgets are given a proxy
-    if viewer not in _marks:
-        _marks[viewer] = DirectionMarks(viewer)
-        viewer.layers.events.inserted.connect(partial(_drop_mixed_units, viewer))
+    if viewer not in _overlays:
+        _overlays[viewer] = DirectionMarks(viewer), ColourBars(viewer)
+        viewer.layers.events.inserted.connect(partial(_on_inserted, viewer), position="last")
         if hasattr(viewer, "window"):
             viewer.layers.events.removing.connect(partial(_make_canvas_current, viewer))
-    return _marks[viewer]
+    return _overlays[viewer][0]
 
 
-def reconcile_units(units: Sequence[str | None]) -> bool:
-    """Set the current viewer up for a new layer, and say whether that can keep its units."""
-    if (viewer := napari.current_viewer()) is None:
-        return True
-    set_up(viewer)
-    pairs = zip(reversed(units), reversed(viewer.layers.units or ()), strict=False)
-    if all(shown.is_compatible_with(new or "pixel") for new, shown in pairs):
-        return True
-    _drop_units(viewer)
-    return False
+def opened(scan: Scan, name: str | None = None, viewer: ViewerModel | None = None) -> LayerData:
+    """Describe a new scan's layer, and get the viewer ready for it.
+
+    Readers and samples are given no viewer, and so prepare the current one.
+    """
+    values, settings, kind = scan_layer(scan, name)
+    if (viewer := napari.current_viewer() if viewer is None else viewer) is not None:
+        set_up(viewer)
+        if not _are_compatible(settings["units"], viewer.layers.units or ()):
+            _drop_units(viewer)
+            del settings["units"]
+    return values, settings, kind
+
+
+def add_scan(viewer: ViewerModel, scan: Scan, name: str | None = None) -> Image:
+    return add_layer(viewer, opened(scan, name, viewer))
+
+
+def _are_compatible(units: Sequence[str | None], shown: Sequence[Any]) -> bool:
+    pairs = zip(reversed(units), reversed(shown), strict=False)
+    return all(present.is_compatible_with(new or "pixel") for new, present in pairs)
+
+
+def _on_inserted(viewer: ViewerModel, event: Any) -> None:
+    # napari then warns about another plugin's layer once, and not again at each that follows.
+    if viewer.layers.units is None:
+        _drop_units(viewer)
+    layer = event.value
+    if isinstance(layer, Image) and LINEAGE_KEY in layer.metadata and not layer.multiscale:
+        extend_slider(layer)
+        if sum(lineage(other) == lineage(layer) for other in viewer.layers) == 1:
+            framing_of(viewer).present(layer, is_new=True)
 
 
 def _make_canvas_current(viewer: napari.Viewer, *_: object) -> None:
@@ -48,12 +85,6 @@ def _make_canvas_current(viewer: napari.Viewer, *_: object) -> None:
 
     for canvas in viewer.window.main_menu.window().centralWidget().findChildren(QOpenGLWidget):
         canvas.makeCurrent()
-
-
-def _drop_mixed_units(viewer: ViewerModel, *_: object) -> None:
-    """Let napari warn about another plugin's layer once, and not again at each that follows."""
-    if viewer.layers.units is None:
-        _drop_units(viewer)
 
 
 def _drop_units(viewer: ViewerModel) -> None:

@@ -26,7 +26,8 @@ def wrapped(kspace: Array, share: float) -> ComplexArray:
     kept = max(round(rows * (1 - share)), 1)
     first = rows // 2 - kept // 2
     folded = np.zeros_like(images)
-    np.add.at(folded, (slice(None), first + (np.arange(rows) - first) % kept), images)
+    for row in range(rows):
+        folded[:, first + (row - first) % kept] += images[:, row]
     return to_kspace(folded)
 
 

@@ -2,14 +2,15 @@ import csv
 
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QAbstractButton, QComboBox, QFileDialog
+from qtpy.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog
 from skimage.metrics import structural_similarity
 
 import napari_kspace as nk
+from napari_kspace.plugin.comparison.quality import noise_level, snr
 from napari_kspace.plugin.layers import add_layer, result_layer
 from napari_kspace.plugin.widgets.compare import CompareWidget
 from tests.support import gui
-from tests.support.truth import head, nrmse
+from tests.support.truth import complex_noise, fft, head, nrmse, scan_of
 
 
 @pytest.fixture
@@ -23,7 +24,7 @@ def saved(qtbot, tmp_path, monkeypatch):
 
     def save(widget, name="table.csv"):
         monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / name), ""))
-        qtbot.waitUntil(gui.button(widget, "Save CSV…").isEnabled, timeout=gui.PATIENCE_MS)
+        widget.wait()
         gui.press(widget, "Save CSV…")
         with (tmp_path / "table.csv").open(encoding="utf-8-sig", newline="") as file:
             return {(row["roi"], row["layer"]): row for row in csv.DictReader(file)}
@@ -62,7 +63,6 @@ def test_the_table_holds_each_rois_figures(model, widget, saved, rng):
         "pixels": 300,
         "mean": noisy[box].mean(),
         "deviation": noisy[box].std(ddof=1),
-        "snr": noisy[box].mean() / noisy[box].std(ddof=1),
         "nrmse": nrmse(noisy[box], truth[box]),
         "ssim": ssim[box].mean(),
     }
@@ -70,6 +70,36 @@ def test_the_table_holds_each_rois_figures(model, widget, saved, rng):
     assert float(rows["all", "noisy"]["nrmse"]) == pytest.approx(nrmse(noisy, truth))
     assert (rows["2", "noisy"]["pixels"], rows["2", "noisy"]["mean"]) == ("0", "")
     assert widget.table.native.item(1, 2).text() == f"{expected['mean']:.3g}"
+
+
+@pytest.mark.parametrize("coils", [1, 2, 8, 32])
+def test_the_snr_is_that_of_the_complex_data_for_any_number_of_coils(coils):
+    rng = np.random.default_rng(coils)
+    noise = 0.3 * (rng.standard_normal((coils, 20_000, 2)) @ [1, 1j])
+    sigma = noise_level(np.linalg.norm(noise, axis=0), coils)
+    assert sigma == pytest.approx(0.3, rel=0.02)
+    mean = np.linalg.norm(noise + 3 / np.sqrt(coils), axis=0).mean()
+    assert snr(mean, sigma, coils) == pytest.approx(10, rel=0.04)
+
+
+def test_one_button_gives_the_acr_figures_and_the_snr_ignores_the_ghost(model, widget, saved, rng):
+    y, x = np.mgrid[-96:96, -96:96]
+    disc = (np.hypot(y, x) < 56) * (100.0 - 20 * (np.hypot(y - 15, x) < 10))
+    ghost = 4.0 * (abs(y) > 58) * (abs(x) < 40)
+    noise = complex_noise(rng, (4, 192, 192))
+    clean = nk.Scan.from_array(disc + ghost, domain="image")
+    gui.add_scan(model, clean, "clean").scale = (2, 2)
+    widget.place_rois.clicked()
+    row = saved(widget)["1", "clean"]
+    assert float(row["uniformity_percent"]) == pytest.approx(100 * (1 - 20 / 180), abs=0.01)
+    assert float(row["ghost_ratio_percent"]) == pytest.approx(400 / float(row["mean"]), rel=1e-3)
+
+    gui.add_scan(model, scan_of(fft((disc + ghost) / 2 + noise / noise.real.std())), "noisy")
+    assert list(saved(widget)) == [("all", "noisy")]  # The last scan's ROIs do not count.
+    widget.place_rois.clicked()
+    row = saved(widget)["1", "noisy"]
+    assert (float(row["snr"]), row["coils"]) == (pytest.approx(99, rel=0.08), "4")
+    assert widget.quality.native.item(0, 2).text() == f"{float(row['snr']):.3g}"
 
 
 def test_layers_meet_in_the_world_whatever_their_transforms(model, widget, saved):
@@ -134,6 +164,9 @@ def test_the_reference_is_the_first_source_until_one_is_picked(model, widget, sa
 def test_names_stay_text_in_the_csv(model, widget, saved, name):
     model.add_image(head(), name=name)
     assert saved(widget)["all", f"'{name}"]["reference"] == f"'{name}"
+    gui.press(widget, "Copy")
+    pasted = csv.reader(QApplication.clipboard().text().splitlines(True), delimiter="\t")
+    assert list(pasted)[1][:2] == ["all", f"'{name}"]
 
 
 def test_saving_replaces_no_file_unasked(model, widget, saved, tmp_path):

@@ -19,7 +19,7 @@ def test_a_scan_is_examined_corrected_and_its_recipe_replayed(viewer, tmp_path, 
     np.save(tmp_path / "a.npy", scan.kspace)
     viewer.open(tmp_path / "a.npy", plugin="napari-kspace")
     assert widget.wait() == "Found: Partial Fourier, Truncation. Press Correct."
-    assert "zero padding" in widget.evidence_truncation.value
+    assert widget.status_truncation.value == "Found"
 
     gui.press(widget, "Partial Fourier")
     assert gui.run(widget, "Correct").startswith("Added a · corrected")
@@ -42,7 +42,9 @@ def test_each_finding_leads_to_its_own_widget_on_the_same_layer(viewer):
     widget.layer.value = first
     widget.phase_axis.value = "horizontal (columns)"
     widget.wait()
-    assert "Nothing is ticked" in gui.run(widget, "Correct")
+    assert not widget.apply.enabled
+    widget.apply.clicked()
+    assert "Nothing is ticked" in widget.wait()
     for artifact, name in (
         ("acceleration", "SENSE"),
         ("rigid_motion", "Rigid motion"),
@@ -54,6 +56,11 @@ def test_each_finding_leads_to_its_own_widget_on_the_same_layer(viewer):
         (opened,) = (w for key, w in viewer.window.dock_widgets.items() if key.startswith(name))
         canvas = opened.canvas()
         assert (canvas.source == first, canvas.read_first) == (True, True)
+        assert (opened.visible, widget.visible) == (True, False)
+        gui.follow(opened, "Correct")
+        assert (opened.visible, widget.visible) == (False, True)
+    gui.follow(widget, "Outline")
+    assert gui.dock(viewer, "Outline").layer.value == first
 
 
 def test_tuning_starts_from_the_earlier_steps_and_reaches_correct(viewer):
@@ -89,7 +96,7 @@ def search(model, qtbot, monkeypatch):
     def diagnose(scan, *, on_finding, **controls):
         findings = nk.diagnose(scan, **controls)
         on_finding(findings[-1])
-        on_finding(nk.Finding("spikes", "It is withdrawn at the end.", "repair"))
+        on_finding(nk.Finding("spikes", "It is withdrawn. That is at the end.", "repair"))
         may_end.wait()
         return findings
 
@@ -105,7 +112,8 @@ def search(model, qtbot, monkeypatch):
 def test_findings_show_during_the_search_and_correct_waits_for_its_end(model, search):
     widget, scan, may_end = search
     assert gui.is_offered(widget, widget.truncation)
-    assert "zero padding" in widget.evidence_truncation.value
+    assert (widget.evidence_spikes.value, widget.spikes.enabled) == ("It is withdrawn.", False)
+    assert widget.details_spikes.value.startswith("That is at the end.")
     assert not gui.is_offered(widget, widget.partial_fourier)
     gui.press(widget, "Correct")
     may_end.set()
@@ -141,3 +149,31 @@ def test_a_doubtful_scan_is_not_called_clean(model):
     outcome = gui.make(model, "Correct").wait()
     assert "may have been misread" in outcome
     assert "Found nothing" not in outcome
+
+
+def test_what_cannot_be_corrected_is_not_ticked_and_a_clean_scan_says_so(model, monkeypatch):
+    findings = [nk.Finding("ghosts", "A ghost is suspected.", "")]
+    monkeypatch.setattr(correct, "diagnose", lambda *_, **__: tuple(findings))
+    layer, widget = model.add_image(head()), gui.make(model, "Correct")
+    widget.wait()
+    assert (widget.ghosts.value, widget.status_ghosts.value) == (False, "Not correctable")
+    assert (gui.is_offered(widget, widget.ghosts), widget.apply.enabled) == (True, False)
+    assert "No artifacts found" not in gui.texts(widget)
+    findings.clear()
+    layer.data = head(seed=1)
+    widget.wait()
+    assert not gui.is_offered(widget, widget.ghosts)
+    assert "No artifacts found" in gui.texts(widget)
+
+
+def test_outcomes_go_with_a_change_of_ticks_and_with_their_layer(model):
+    gui.add_scan(model, nk.phantom(size=48, measured=24))
+    widget = gui.make(model, "Correct")
+    widget.wait()
+    for change in (lambda: gui.press(widget, "Spikes"), model.layers.pop):
+        gui.run(widget, "Correct")
+        assert widget.status_truncation.value in ("Reduced", "Removed")
+        change()
+        assert (widget.wait(), widget.outcome_truncation.value) == ("", "")
+        assert widget.status_truncation.value == "Found"
+    assert not gui.is_offered(widget, widget.view)

@@ -110,7 +110,7 @@ def test_auto_outlines_one_slice_and_carries_it_to_the_others(model):
     widget = OutlineWidget(model)
     assert gui.run(widget, "Carry to all").startswith("Outline one slice first")
 
-    gui.run(widget, "Auto")
+    gui.run(widget, "Outline slice")
     labels = model.layers["scan · regions"]
     assert labels.data.any(axis=(1, 2)).tolist() == [False, True, False]
     assert set(np.unique(labels.data)) == {0, 1, 2, 3}
@@ -189,13 +189,13 @@ def test_pins_hold_the_snake_and_ghost_edges_are_ballooned(model, axes):
     pins = model.layers["scan · pins"]
     assert pins.mode == "add"
     pins.data = on_layer(source, pins, [(0, *(64, 116)[::order]), (1, *(64, 8)[::order])])
-    gui.run(outline, "Auto")
+    gui.run(outline, "Outline slice")
     labels = model.layers["scan · regions"].data[0].transpose(*(0, 1)[::order])
     assert labels[64, 115] % 2
     assert not labels[64, 12] % 2  # that pin is on the other slice
 
     pins.data = np.empty((0, 3))
-    gui.run(outline, "Auto")
+    gui.run(outline, "Outline slice")
     sizes = []
     for outline.ballooning.value in (0, 5):
         assert gui.run(outline, "Ghost edges") == "Drew ghosts at -40, 44 pixels."

@@ -36,7 +36,8 @@ def buttons(widget):
     found = widget.native.findChildren(QPushButton)
     # Erase and Clear take the path of Paint and Copy to all.
     left_out = ("Cancel", "Tune…", "Reset", "Erase", "Clear")
-    return [b for b in found if b.text() not in left_out and b.isVisibleTo(widget.native)]
+    own = (b for b in found if b.text() not in left_out and b.property("kind") != "link")
+    return [b for b in own if b.isVisibleTo(widget.native)]
 
 
 @pytest.fixture(autouse=True)

@@ -28,7 +28,7 @@ def test_a_full_scan_is_cut_filled_and_scored(model):
         assert f"{after:.2%}, and {before:.2%} with zero filling" in outcome
     for name in ("filled kspace", "phase estimate"):
         gui.add_diagnostic(widget, name)
-        assert model.layers[f"scan · 5/8 · adaptive {name}"].data.shape == (3, 64, 48)
+        assert model.layers[f"scan · 5/8 · {name}"].data.shape == (3, 64, 48)
 
 
 def test_another_fraction_starts_from_the_full_scan(model):

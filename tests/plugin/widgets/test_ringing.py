@@ -33,7 +33,7 @@ def test_sigma_comes_from_the_box_and_the_lines_become_a_layer(model, widget):
     gui.add_diagnostic(widget, "line processes")
     result, lines = model.layers[-2:]
     assert nrmse(result.data, expected.image) < 1e-5
-    assert lines.name == "scan · hybrid line processes"
+    assert lines.name == "scan · line processes"
     assert lines.data == pytest.approx(expected.extras["line_processes"])
 
 

@@ -22,21 +22,25 @@ def test_the_sample_is_unfolded_with_its_maps_and_g_factor(viewer):
     for name in ("maps", "g factor"):
         gui.add_diagnostic(widget, name)
     truth = nk.phantom("abdomen", coils=8, phase=1.5).kspace
-    assert error(viewer.layers[f"{source.name} · grf"].data, truth) < 0.3 * error(
-        source.data, truth
-    )
-    assert viewer.layers[f"{source.name} · grf maps"].data.shape == (8, 256, 256)
-    assert viewer.layers[f"{source.name} · grf g factor"].data.max() > 1
+    _, result, maps, g_factor = viewer.layers
+    assert error(result.data, truth) < 0.3 * error(source.data, truth)
+    assert maps.data.shape == (8, 256, 256)
+    assert (g_factor.name, g_factor.data.max() > 1) == ("Accelerated 3 · g factor", True)
+    assert (g_factor.colorbar.visible, maps.colorbar.visible) == (True, False)
+    assert (result.data > result.contrast_limits[1]).mean() < 0.005
+    assert result.contrast_limits_range[1] >= result.data.max()
+    viewer.layers.move(3, 1)
+    assert not g_factor.colorbar.visible
 
 
 def test_a_noise_box_and_brush_edits_reach_the_method_on_a_transposed_layer(model):
     kspace = (FULL * lines(60, 2)).swapaxes(1, 2)
     gui.add_scan(model, nk.Scan.from_array(kspace, "coil,read,phase"))
     widget = SenseWidget(model)
-    gui.press(widget, "Noise box")
+    gui.press(widget, "Draw noise box")
     box = np.array([[0, 0], [0, 5], [59, 5], [59, 0]])
     widget.canvas().draw(model.layers["scan · noise box"], [Drawn("rectangle", box, None)])
-    gui.press(widget, "Edit support")
+    gui.run(widget, "Edit support")
     labels = model.layers["scan · coil support"]
     assert labels.data[head(SHAPE).T > 0].all()
     labels.data[20:24, 10:14] = 0

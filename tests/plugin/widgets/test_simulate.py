@@ -13,7 +13,8 @@ FULL = full_kspace()
 def test_a_phantom_gets_its_artifacts_and_stays_as_the_truth(model):
     widget = SimulateWidget(model)
     widget.phantom.value = "simple"
-    gui.press(widget, "Add phantom")
+    widget.add_phantom.clicked()
+    assert len(model.layers) == 1
     assert "No artifact" in gui.run(widget)
 
     widget.translation.value = "4, 2"
@@ -30,7 +31,7 @@ def test_a_full_scan_is_undersampled_and_sense_moves_to_it(model):
     widget, sense = SimulateWidget(model), SenseWidget(model)
     assert gui.run(widget, "Undersample").startswith("Drop a scan")
     gui.add_scan(model, scan_of(FULL))
-    assert "press Undersample in Simulate" in gui.run(sense)
+    assert "set one in Simulate" in gui.run(sense)
     widget.update(factor=2, central_lines=64)
     assert "Keep fewer" in gui.run(widget, "Undersample")
     widget.central_lines.value = 16
@@ -41,6 +42,32 @@ def test_a_full_scan_is_undersampled_and_sense_moves_to_it(model):
     assert "accelerated already" in gui.run(widget, "Undersample")
     gui.run(sense)
     assert error(model.layers["scan · R2 · adaptive"].data, FULL) < 0.02
+
+
+def test_each_preset_shows_its_artifact_live_beside_its_kspace(model):
+    scan = nk.phantom("abdomen", size=48, coils=2)
+    source, widget = gui.add_scan(model, scan), SimulateWidget(model)
+    for preset in widget.preset.choices[1:]:
+        widget.preset.value = preset
+        assert widget.wait().startswith("Previewed"), preset
+        assert nrmse(model.layers[1].data, source.data) > 0.01, preset
+    widget.preset.value = "Spikes"
+    assert (gui.is_offered(widget, widget.spikes), gui.is_offered(widget, widget.ghosts)) == (
+        True,
+        False,
+    )
+    widget.spikes.value = 5
+    widget.wait()
+    _, image, kspace = model.layers
+    expected = nk.simulate(scan, spikes=5)
+    samples = np.linalg.norm(expected.scan.kspace, axis=0)
+    assert nrmse(image.data, expected.image) < 1e-5
+    assert nrmse(10**kspace.data, samples / samples.max()) < 1e-4
+    assert kspace.extent.world[0, 1] > source.extent.world[1, 1]
+    correct = gui.make(model, "Ringing")
+    gui.run(widget)
+    assert list(model.layers) == [source, image]
+    assert (widget.layer.value, correct.layer.value) == (source, image)
 
 
 def test_a_tool_does_not_drop_a_running_correction(model):

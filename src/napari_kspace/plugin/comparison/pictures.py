@@ -5,14 +5,32 @@ from typing import Any
 
 import numpy as np
 import scipy
+from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.scan import Scan
 from napari_kspace.physics.arrays import Array, Shape
+from napari_kspace.plugin.layers import SCAN_KEY
 from napari_kspace.plugin.sources import check_plain
 
 _ROUNDING = 1e-3
 """In pixels. Less than this is taken for the rounding of a layer's transform."""
+_RESHAPE_NOISE = ("sense", "deghost", "partial_fourier", "unring")
+
+
+def check_slices_shown(viewer: ViewerModel) -> None:
+    if sorted(viewer.dims.displayed) != [viewer.dims.ndim - 2, viewer.dims.ndim - 1]:
+        raise KspaceError("This works on slices in the last two axes. Show those, in 2D.")
+
+
+def millimetres_per_unit(layer: Image) -> float | None:
+    """Return the length of one unit of the layer's scale, if that is known."""
+    if (unit := 1 * layer.units[-1]).is_compatible_with("mm"):
+        return float(unit.to("mm").magnitude)
+    # Beside layers in pixels, ours lose their unit but keep their scale.
+    scan = layer.metadata.get(SCAN_KEY)
+    return 1.0 if isinstance(scan, Scan) and scan.geometry.voxel_size else None
 
 
 @dataclass(frozen=True)
@@ -23,9 +41,16 @@ class Picture:
     data: Any
     to_world: Array
     """The homogeneous matrix from pixel indices to the viewer's coordinates."""
+    coils: int
+    """How many were combined by a root sum of squares."""
+    spacing_mm: Array | None
+    has_reshaped_noise: bool
+    """Whether its background may no longer tell the noise of its object."""
 
     @classmethod
-    def of(cls, layer: Image, world_point: tuple[float, ...]) -> "Picture":
+    def of(
+        cls, layer: Image, world_point: tuple[float, ...], coils: int | None = None
+    ) -> "Picture":
         """Take a layer. Along the viewer's axes that it lacks, it lies at `world_point`."""
         check_plain(layer)
         origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
@@ -34,7 +59,13 @@ class Picture:
         to_world[:-1, -1] = world_point
         own = slice(-1 - layer.ndim, -1)
         to_world[own, own], to_world[own, -1] = steps.T, origin
-        return cls(layer.name, layer.data, to_world)
+        scan = layer.metadata.get(SCAN_KEY)
+        own_coils, is_reshaped = 1, False
+        if isinstance(scan, Scan):
+            own_coils = scan.kspace.shape[-3]
+            is_reshaped = any(step.function in _RESHAPE_NOISE for step in scan.history)
+        spacing = np.abs(layer.scale[-2:]) * mm if (mm := millimetres_per_unit(layer)) else None
+        return cls(layer.name, layer.data, to_world, coils or own_coils, spacing, is_reshaped)
 
     @property
     def stack(self) -> Shape:

@@ -9,16 +9,20 @@ from napari.layers import Image, Labels
 from napari.utils.colormaps import DirectLabelColormap
 
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.scan import is_volume
+from napari_kspace.core.scan import Scan, is_volume
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
+from napari_kspace.plugin.directions import ScreenView
 from napari_kspace.plugin.drawing import Canvas, Role
 from napari_kspace.plugin.kspace.pictures import Part, Spectrum
 from napari_kspace.plugin.layers import (
     DISPLAY_ONLY_KEY,
     ROLE_KEY,
+    LayerData,
     add_layer,
+    derived,
     placement,
     replace_contents,
+    styled,
 )
 
 KSPACE, MARKS = Role("k-space", (Image,)), Role("marks", (Labels,))
@@ -48,13 +52,9 @@ class KspacePanel:
         """Add k-space, or change what it shows."""
         source = self.canvas.source
         values, style = self.spectrum.picture(part)
-        settings = {
-            "name": f"{source.name} · {KSPACE.name}",
-            "metadata": {DISPLAY_ONLY_KEY: True, ROLE_KEY: KSPACE.key(source)},
-            **placement(source, source.data.shape[-2:]),
-            **style,
-        }
-        settings["translate"] = _beside(source)
+        marks = {DISPLAY_ONLY_KEY: True, ROLE_KEY: KSPACE.key(source)}
+        place = placement(source, source.data.shape[-2:]) | {"translate": beside(self.canvas)}
+        settings = styled(derived(source, KSPACE.name, marks) | place, style)
         values = self.spectrum.scan.geometry.in_source_order(values)
         if (layer := self.canvas.find(KSPACE)) is None:
             add_layer(self.canvas.viewer, (values, settings, "image"))
@@ -69,7 +69,7 @@ class KspacePanel:
             layer.colormap, layer.opacity = DirectLabelColormap(color_dict=_COLOURS), 0.6
         elif layer.data.shape[-2:] != canvas.source.data.shape[-2:]:
             layer.data = np.zeros(canvas.source.data.shape[-layer.ndim :], np.uint8)
-        if not np.allclose(layer.translate, offset := _beside(canvas.source)[-layer.ndim :]):
+        if not np.allclose(layer.translate, offset := beside(canvas)[-layer.ndim :]):
             layer.scale, layer.translate = canvas.source.scale[-layer.ndim :], offset
         return layer
 
@@ -96,6 +96,16 @@ class KspacePanel:
         line, column = (column, row) if self.canvas.read_first else (row, column)
         lines, columns = self.canvas.plane_shape
         return (line, column) if 0 <= line < lines and 0 <= column < columns else None
+
+
+def preview_beside(canvas: Canvas, plane: Scan, index: Shape) -> LayerData:
+    """Describe the k-space of a scan of one plane, beside the source's plane at `index`."""
+    source, (values, style) = canvas.source, Spectrum(plane).picture(Part())
+    values = plane.geometry.in_source_order(np.asarray(values))
+    settings = derived(source, "its k-space", {DISPLAY_ONLY_KEY: True})
+    settings |= placement(source, values.shape[-2:], (*index, None, None))
+    settings["translate"] = [*settings["translate"][:-2], *beside(canvas)[-2:]]
+    return values, styled(settings, style), "image"
 
 
 def marked_samples(canvas: Canvas, layer: Labels, index: Shape = ()) -> Array:
@@ -127,10 +137,13 @@ def listed_lines(text: str, count: int) -> list[int]:
     return lines
 
 
-def _beside(source: Image) -> list[float]:
-    """Return the offset of a layer that lies next to the source."""
+def beside(canvas: Canvas) -> list[float]:
+    """Return the offset of a layer that lies right of the source on the screen, or below it."""
+    source, view = canvas.source, ScreenView.of(canvas.viewer)
     sizes = np.array(source.data.shape[-2:])
-    height, width = np.abs(source.scale[-2:]) * sizes
-    corner, axis = np.zeros(source.ndim), -2 if width > _WIDE * height else -1
-    corner[axis] = sizes[axis] * (1 + _GAP)
+    axes = [-1, -2] if view.is_transposed else [-2, -1]
+    height, width = (np.abs(source.scale[-2:]) * sizes)[axes]
+    way = int(width <= _WIDE * height)
+    corner, axis = np.zeros(source.ndim), axes[way]
+    corner[axis] = sizes[axis] * (1 + _GAP) * (-1 if view.orientation[way] in ("up", "left") else 1)
     return list(source.affine.inverse(source.data_to_world(corner)))

@@ -15,7 +15,11 @@ from napari_kspace.physics.fourier import root_sum_of_squares, to_image, to_kspa
 
 _FLOOR = 1e-7
 """Of the peak: about the rounding of float32, so that only unmeasured samples are darker."""
-PHASE_STYLE: dict[str, Any] = {"colormap": "twilight_shifted", "contrast_limits": (-np.pi, np.pi)}
+PHASE_STYLE: dict[str, Any] = {
+    "colormap": "twilight_shifted",
+    "contrast_limits": (-np.pi, np.pi),
+    "colour_bar": True,
+}
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from napari_kspace.physics.arrays import Array, ComplexArray
-from napari_kspace.plugin.layers import LayerData, scan_layer
+from napari_kspace.plugin.layers import LayerData
+from napari_kspace.plugin.viewer_setup import opened
 from napari_kspace.simulation.artifacts import simulate
 from napari_kspace.simulation.ghosts import add_ghosts, modulate, transfer_function
 from napari_kspace.simulation.phantoms import phantom
@@ -59,7 +60,7 @@ def pulsation() -> list[LayerData]:
 
 def _physiological(name: str, **artifact: Any) -> list[LayerData]:
     still = phantom("abdomen", size=192, coils=8, phase=1.0)
-    return [scan_layer(simulate(still, noise=0.02, **artifact).scan, name)]
+    return [opened(simulate(still, noise=0.02, **artifact).scan, name)]
 
 
 def _distorted(name: str) -> list[LayerData]:
@@ -73,4 +74,4 @@ def _sample(name: str, corrupt: Callable[[Array], ComplexArray]) -> list[LayerDa
     still = phantom("abdomen")
     notes = (*still.notes, f"Simulated: {name} ghosts.")
     scan = replace(still, kspace=corrupt(still.kspace[()]), notes=notes, phantom=None)
-    return [scan_layer(scan, f"Ghosts, {name}")]
+    return [opened(scan, f"Ghosts, {name}")]

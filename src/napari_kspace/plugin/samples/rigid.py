@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from napari_kspace.plugin.layers import LayerData, scan_layer
+from napari_kspace.plugin.layers import LayerData
+from napari_kspace.plugin.viewer_setup import opened
 from napari_kspace.simulation.artifacts import simulate
 from napari_kspace.simulation.phantoms import phantom
 
 
 def jerks() -> list[LayerData]:
     still = phantom("abdomen", coils=4, phase=1.0, noise=0.1)
-    return [scan_layer(simulate(still, translation=(6, 5)).scan, "Rigid motion, jerks")]
+    return [opened(simulate(still, translation=(6, 5)).scan, "Rigid motion, jerks")]
 
 
 def shots() -> list[LayerData]:
@@ -21,4 +22,4 @@ def shots() -> list[LayerData]:
         "still_coils": True,
     }
     scan = simulate(still, shots=8, acceleration=2, **motion).scan
-    return [scan_layer(scan, "Head motion, 8 shots, accelerated")]
+    return [opened(scan, "Head motion, R = 2")]

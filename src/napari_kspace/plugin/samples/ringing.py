@@ -1,16 +1,17 @@
 """Sample data with ringing."""
 
-from napari_kspace.plugin.layers import LayerData, scan_layer
+from napari_kspace.plugin.layers import LayerData
+from napari_kspace.plugin.viewer_setup import opened
 from napari_kspace.simulation.samples import sample
 
 
 def shepp_logan() -> list[LayerData]:
-    return [scan_layer(sample("shepp-logan"), "Shepp-Logan")]
+    return [opened(sample("shepp-logan"), "Shepp-Logan")]
 
 
 def simple() -> list[LayerData]:
-    return [scan_layer(sample("simple"), "Simple phantom")]
+    return [opened(sample("simple"), "Simple phantom")]
 
 
 def abdomen() -> list[LayerData]:
-    return [scan_layer(sample("abdomen"), "Abdomen phantom")]
+    return [opened(sample("abdomen"), "Abdomen phantom")]

@@ -1,13 +1,14 @@
 """Sample data that is accelerated."""
 
-from napari_kspace.plugin.layers import LayerData, scan_layer
+from napari_kspace.plugin.layers import LayerData
+from napari_kspace.plugin.viewer_setup import opened
 from napari_kspace.simulation.artifacts import simulate
 from napari_kspace.simulation.phantoms import phantom
 
 
 def accelerated() -> list[LayerData]:
     full = phantom("abdomen", coils=8, phase=1.5, noise=0.1)
-    return [scan_layer(simulate(full, acceleration=3).scan, "Accelerated 3 times")]
+    return [opened(simulate(full, acceleration=3).scan, "Accelerated 3 times")]
 
 
 def accelerated_volume() -> list[LayerData]:
@@ -15,4 +16,4 @@ def accelerated_volume() -> list[LayerData]:
     folded = simulate(
         full, acceleration=2, partition_acceleration=2, pattern="caipirinha", calibration_lines=16
     )
-    return [scan_layer(folded.scan, "3D, accelerated 2 x 2")]
+    return [opened(folded.scan, "3D, accelerated 2 x 2")]

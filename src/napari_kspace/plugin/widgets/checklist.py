@@ -1,116 +1,89 @@
-"""The findings of a diagnosis as a checklist, with what became of each."""
+"""The findings of a diagnosis as cards, with what became of each."""
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from typing import Any
 
-from napari_kspace.core.provenance import Step
-from napari_kspace.engine.options import described
-from napari_kspace.pipeline.findings import ARTIFACTS, Finding
-from napari_kspace.pipeline.recipe import family_of
-from napari_kspace.plugin.widgets.controls import Group, Note, button, check_box, row
-from napari_kspace.plugin.widgets.names import in_widget_words
+from psygnal import Signal
 
-_BUTTON_WIDTH = 64
+from napari_kspace.core.provenance import Step
+from napari_kspace.pipeline.findings import ARTIFACTS, Finding
+from napari_kspace.plugin.widgets.cards import Card, FindingCard
+from napari_kspace.plugin.widgets.controls import Folded, Group, Note, fold_switch
+from napari_kspace.plugin.widgets.names import in_widget_words
+from napari_kspace.plugin.widgets.style import set_tone
 
 
 class Checklist(Group):
-    """A row for each artifact. Those that were not found are folded away."""
+    """A card for each artifact. Those that were not found are folded away."""
+
+    edited = Signal()
+    """A tick or a tuning has changed."""
 
     def __init__(self, tune: Callable[[str], object], untune: Callable[[str], object]) -> None:
-        self._rows = {name: _Row(name, tune, untune) for name in ARTIFACTS}
+        self._cards = {name: FindingCard(name, tune, untune) for name in ARTIFACTS}
         self._found: set[str] = set()
-        self._every = check_box(
+        verdict = Note("", "No artifacts found", "status")
+        self._clean = Card(verdict, Note("", f"All {len(ARTIFACTS)} kinds were looked for."))
+        for part in (verdict, self._clean):
+            set_tone(part, "good")
+        self._every = fold_switch(
             "show_all", "Show what was not found", "List every artifact, to correct it anyway."
         )
-        self._every.gui_only = True
-        super().__init__(*self._rows.values(), self._every)
-        for entry in self._rows.values():
-            entry.box.changed.connect(self._fold)
+        self._notes = Note("", kind="quiet")
+        self._report = Folded("", "Report of the run", "Show each step's notes.", self._notes)
+        super().__init__(self._clean, *self._cards.values(), self._every, self._report)
+        for card in self._cards.values():
+            card.box.changed.connect(self._fold)
+            card.box.changed.connect(self.edited, max_args=0)
         self._every.changed.connect(self._fold)
         self.show_findings(None)
 
     @property
     def ticked(self) -> tuple[str, ...]:
-        return tuple(name for name, entry in self._rows.items() if entry.box.value)
+        return tuple(name for name, card in self._cards.items() if card.box.value)
 
     def show_findings(
         self, findings: Iterable[Finding] | None, *, is_complete: bool = False
     ) -> None:
-        """Tick what was found. None stands for a scan that is not examined yet.
+        """Tick what can be corrected. None stands for a scan that is not examined yet.
 
         Only if everything was looked for are the others said to be absent.
         """
-        evidence = {finding.artifact: finding.evidence for finding in findings or ()}
-        self._found = set(evidence)
-        for name, entry in self._rows.items():
-            entry.box.value, entry.box.enabled = name in evidence, findings is not None
-            said = evidence.get(name, ARTIFACTS[name].absent if is_complete else "")
-            entry.evidence.say(in_widget_words(said))
-            entry.outcome.say("")
-            entry.tuner.enabled = True
+        found = {finding.artifact: finding for finding in findings or ()}
+        self._found = set(found)
+        for name, card in self._cards.items():
+            absence = ARTIFACTS[name].absent if is_complete else ""
+            card.show_finding(found.get(name), absence, is_final=findings is not None)
+        self._clean.visible = is_complete and not found
+        self._every.visible, self._report.visible = findings is not None, False
+        present = [card for name, card in self._cards.items() if name in found]
+        absent = [card for name, card in self._cards.items() if name not in found]
+        for place, part in enumerate((*present, self._report, self._every, *absent), 1):
+            self.native.layout().insertWidget(place, part.native)
         self._fold()
 
     def show_early(self, finding: Finding) -> None:
         """Add a finding while the search goes on. It cannot be unticked or tuned until the end."""
-        entry = self._rows[finding.artifact]
-        entry.evidence.say(in_widget_words(finding.evidence))
-        entry.box.value, entry.tuner.enabled = True, False
+        self._found.add(finding.artifact)
+        self._cards[finding.artifact].show_finding(finding, is_final=False)
+        self._fold()
 
-    def show_outcomes(self, outcomes: Iterable[Mapping[str, Any]]) -> None:
-        """Put the ``outcomes`` of a report under their artifacts."""
-        listed = list(outcomes)
-        self._found |= {outcome["artifact"] for outcome in listed}
-        for name, entry in self._rows.items():
-            own = (o["text"].partition(": ")[2] for o in listed if o["artifact"] == name)
-            entry.outcome.say(" ".join(text[:1].upper() + text[1:] for text in own))
+    def show_report(self, report: Mapping[str, Any] | None) -> None:
+        """Show what a run made of each artifact. None takes that away again."""
+        outcomes, skipped = (report[key] if report else () for key in ("outcomes", "skipped"))
+        for name, card in self._cards.items():
+            own = [outcome for outcome in outcomes if outcome["artifact"] == name]
+            reasons = [s["reason"] for s in skipped if s["artifact"] == name and card.box.value]
+            card.show_outcomes(own, reasons)
+            self._found |= {name} if own else set()
+        self._notes.say("\n".join(map(in_widget_words, report["notes"])) if report else "")
+        self._report.visible = report is not None
         self._fold()
 
     def show_tuning(self, name: str, step: Step | None) -> None:
-        """Say how an artifact's step differs from the default, and tick it if it does."""
-        entry = self._rows[name]
-        entry.tuning.say("" if step is None else f"Tuned: {_in_words(step)}.")
-        entry.reset.visible = step is not None
-        entry.box.value |= step is not None
+        self._cards[name].show_tuning(step)
+        self.edited.emit()
 
     def _fold(self) -> None:
-        for name, entry in self._rows.items():
-            entry.visible = self._every.value or entry.box.value or name in self._found
-
-
-class _Row(Group):
-    def __init__(
-        self, name: str, tune: Callable[[str], object], untune: Callable[[str], object]
-    ) -> None:
-        artifact = ARTIFACTS[name]
-        summary = artifact.family.summary if artifact.family else "It can only be reported."
-        self.box = check_box(name, artifact.title, f"{summary} Ticked when it is found.")
-        self.tuner = button(
-            f"tune_{name}",
-            "Tune…",
-            "<p>Open its own widget on the result of the ticked steps above. "
-            "Correct then uses the method and the options that you choose there.</p>",
-            partial(tune, name),
-        )
-        self.reset = button(f"reset_{name}", "Reset", "Drop the tuning.", partial(untune, name))
-        self.evidence, self.tuning, self.outcome = (
-            Note(f"{kind}_{name}") for kind in ("evidence", "tuning", "outcome")
-        )
-        super().__init__(
-            row(self.box, self.reset, self.tuner), self.evidence, self.tuning, self.outcome
-        )
-        self.native.layout().setSpacing(0)
-        self.outcome.native.setStyleSheet("font-weight: bold")
-        self.tuner.max_width = self.reset.max_width = _BUTTON_WIDTH
-        self.tuner.visible, self.reset.visible = artifact.family is not None, False
-
-
-def _in_words(step: Step) -> str:
-    method = family_of(step.function).method(step.method)
-    defaults = described({option.name: option.default for option in method.declared_options})
-    changed = (
-        f"{name.replace('_', ' ')} {value}"
-        for name, value in described(step.options).items()
-        if value != defaults[name]
-    )
-    return ", ".join([method.title, *changed])
+        for name, card in self._cards.items():
+            card.visible = self._every.value or card.box.value or name in self._found

@@ -3,25 +3,32 @@
 import threading
 from functools import partial
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Shapes
+from qtpy.QtGui import QGuiApplication
 
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.scan import Scan
 from napari_kspace.engine.runner import Progress
 from napari_kspace.io.text import write_text
-from napari_kspace.plugin.comparison.measures import Comparison, compare, difference
-from napari_kspace.plugin.comparison.pictures import Picture
-from napari_kspace.plugin.comparison.table import as_csv
-from napari_kspace.plugin.drawing import Canvas, tool_kept
-from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY, SCAN_KEY, placement
-from napari_kspace.plugin.widgets.compare_choices import ROIS, CompareChoices, serves_another_widget
-from napari_kspace.plugin.widgets.controls import release, row, timer, toggle
+from napari_kspace.physics.arrays import Array
+from napari_kspace.plugin.comparison.difference_layer import difference_layer
+from napari_kspace.plugin.comparison.measures import WHOLE, Comparison, compare, difference
+from napari_kspace.plugin.comparison.pictures import (
+    Picture,
+    check_slices_shown,
+    millimetres_per_unit,
+)
+from napari_kspace.plugin.comparison.quality import standard_rois
+from napari_kspace.plugin.comparison.table import as_clipboard_text, as_csv
+from napari_kspace.plugin.drawing import Canvas, Drawn, Role, tool_kept
+from napari_kspace.plugin.framing import framing_of
+from napari_kspace.plugin.layers import add_layer
+from napari_kspace.plugin.widgets.compare_choices import NOISE, ROIS, CompareChoices, role_of
+from napari_kspace.plugin.widgets.controls import row, set_quietly, timer, toggle
 from napari_kspace.plugin.widgets.job import ticker
 from napari_kspace.plugin.widgets.panel import Panel
 from napari_kspace.plugin.widgets.plot import LinePlot
-from napari_kspace.plugin.widgets.roi_table import RoiTable
+from napari_kspace.plugin.widgets.roi_table import QUALITY, STATISTICS, RoiTable
 from napari_kspace.plugin.widgets.saving import ask_target
 from napari_kspace.plugin.widgets.side_by_side import SideBySide, number_rois
 
@@ -38,7 +45,14 @@ class CompareWidget(Panel):
         self._is_closed = False
         self._choices = CompareChoices(napari_viewer)
         self._plot = LinePlot(napari_viewer, "Each layer's intensity along the last line drawn.")
-        self._table = RoiTable()
+        self._table = RoiTable(
+            name="table",
+            tooltip="Each layer in each ROI, on the slice on show.",
+            columns=STATISTICS,
+        )
+        self._quality = RoiTable(
+            name="quality", tooltip="Each ROI as a signal, against the noise ROIs.", columns=QUALITY
+        )
         self._delay = timer(self, self._guarded(self._measure))
         # Later, since the layers cannot be put back while napari is changing them.
         self._ending = timer(self, self._end_side_by_side)
@@ -64,11 +78,34 @@ class CompareWidget(Panel):
             "Drag a rectangle, to measure the layers in it. Ellipses and polygons count too.",
             partial(self._draw, "add_rectangle"),
         )
-        self._save = self._button(
-            "save_csv", "Save CSV…", "Save the table, at full precision.", self._save_csv
+        noise = self._button(
+            "draw_noise",
+            "Draw noise ROI",
+            "Drag a rectangle over the background for the SNR, or four for the ghost ratio too.",
+            partial(self._draw, "add_rectangle", NOISE),
         )
-        buttons = row(line, region, self._save), row(subtract, self._beside)
-        self._lay_out(self._choices, *buttons, self._plot, self._table, self._jobs)
+        place = self._button(
+            "place_rois",
+            "Measure SNR, ghosts and uniformity",
+            "Place a signal ROI in the object and four noise ROIs around it, for you to move.",
+            self._place_rois,
+        )
+        self._copy = self._button(
+            "copy", "Copy", "Copy the figures, for a spreadsheet.", self._copy_rows
+        )
+        self._save = self._button(
+            "save_csv", "Save CSV…", "Save the figures, at full precision.", self._save_csv
+        )
+        self._lay_out(
+            self._choices,
+            row(self._beside, subtract),
+            row(line, region, noise),
+            self._plot,
+            self._quality,
+            self._table,
+            main=place,
+            footer=[place, row(self._copy, self._save)],
+        )
         self._jobs.cancelled.connect(self._clear)
         self._jobs.failed.connect(self._clear)
         self._choices.edited.connect(self._schedule)
@@ -90,37 +127,35 @@ class CompareWidget(Panel):
     def _schedule(self) -> None:
         if not self._is_closed:
             self._jobs.stop()
-            self._save.enabled = False
+            self._save.enabled = self._copy.enabled = False
             self._delay.start(_DELAY_MS)
 
     def _pictures(self, images: list[Image]) -> list[Picture]:
-        dims = self._viewer.dims
-        if sorted(dims.displayed) != [dims.ndim - 2, dims.ndim - 1]:
-            raise KspaceError("Compare works on slices in the last two axes. Show those, in 2D.")
-        return [Picture.of(image, tuple(dims.point)) for image in images]
+        check_slices_shown(self._viewer)
+        point, coils = tuple(self._viewer.dims.point), self._choices.coils()
+        return [Picture.of(image, point, coils) for image in images]
 
     def _measure(self) -> None:
         self._shown = None
         images = self._choices.images()
         pictures = self._pictures(images)
-        shapes, align = self._choices.shapes.value, self._choices.align.value
+        shapes, noise = self._choices.shapes.value, self._choices.noise.value
         if shapes is not None:
             number_rois(shapes)
         if self._beside.value and not self._ending.isActive():
             self._grid.show(images, shapes)
-        elif (
-            self._is_in_front
-            and shapes is not None
-            and shapes == ROIS.find(self._viewer, images[0])
-        ):
-            self._keep_above(shapes, images)
+        elif self._is_in_front:
+            for role, layer in ((NOISE, noise), (ROIS, shapes)):
+                if layer is not None and layer == role.find(self._viewer, images[0]):
+                    self._keep_above(layer, images)
         canvas = Canvas(self._viewer, images[0], read_first=False)
-        index, drawn = canvas.shown_plane, canvas.drawn(shapes)
+        index, drawn, margins = canvas.shown_plane, canvas.drawn(shapes), canvas.drawn(noise)
+        align = self._choices.align.value
 
         def work(progress: Progress, cancel: threading.Event) -> Comparison:
-            return compare(pictures, index, drawn, ticker(progress, cancel), align=align)
+            return compare(pictures, index, drawn, margins, ticker(progress, cancel), align=align)
 
-        self._jobs.start(work, self._show)
+        self._jobs.start(work, self._show, quietly=True)
 
     def _keep_above(self, shapes: Shapes, images: list[Image]) -> None:
         layers = self._viewer.layers
@@ -135,24 +170,26 @@ class CompareWidget(Panel):
     def _show(self, shown: Comparison | None) -> str:
         """Replace the plot and the table, so that no figure outlives its layers."""
         self._shown = shown
-        self._table.show_rows(shown.rows if shown else ())
-        self._plot.plot(shown.profiles if shown else {}, self._distance_label(), "Intensity")
-        self._save.enabled = shown is not None
+        rows, curves, labels = (shown.rows, shown.profiles, shown.labels) if shown else ([], {}, {})
+        self._table.show_rows(rows, labels)
+        self._quality.show_rows([row for row in rows if row.roi != WHOLE], labels)
+        self._plot.plot(curves, self._distance_label(), "Intensity", labels=labels)
+        self._save.enabled = self._copy.enabled = shown is not None
         if shown is None:
             return ""
-        if len(self._choices.images()) == 1:
-            return "The layer is its own reference. Correct it, or choose another to compare."
+        if len(labels) == 1 and len(rows) == 1 and not curves:
+            return "The layer is its own reference. Measure it alone, or choose another."
         is_bare = not shown.profiles and len({row.roi for row in shown.rows}) == 1
         hint = "Draw a line for a profile, or an ROI for more rows." if is_bare else ""
-        return " ".join(filter(None, [f"Against {shown.reference}.", *shown.notes, hint]))
+        if len({row.roi for row in rows}) > 1 and self._choices.noise.value is None:
+            hint = "For the SNR, draw a noise ROI too."
+        return " ".join(filter(None, [*shown.notes, hint]))
 
     def _distance_label(self) -> str:
         layer = self._choices.reference.value
-        unit = "" if layer is None else f"{layer.units[-1]:~}"
-        # Beside layers in pixels, ours lose their unit but keep their scale.
-        if layer is not None and (scan := layer.metadata.get(SCAN_KEY)) is not None:
-            unit = "mm" if isinstance(scan, Scan) and scan.geometry.voxel_size else unit
-        return f"Distance ({unit})" if unit else "Distance"
+        if layer is None:
+            return "Distance"
+        return f"Distance ({'mm' if millimetres_per_unit(layer) == 1 else f'{layer.units[-1]:~}'})"
 
     def _add_difference(self) -> None:
         reference, layer = self._choices.images()[0], self._choices.layer.value
@@ -161,25 +198,47 @@ class CompareWidget(Panel):
         index = Canvas(self._viewer, reference, read_first=False).shown_plane
         picture, subtracted = self._pictures([layer, reference])
         values = difference(picture, subtracted, index, align=self._choices.align.value)
-        sizes = np.abs(values[index])
-        limit = float(np.percentile(sizes, 99.8) or sizes.max() or 1)
-        added = self._viewer.add_image(
-            values,
-            name=f"{layer.name} minus {reference.name}",
-            metadata={DISPLAY_ONLY_KEY: True},
-            contrast_limits=(-limit, limit),
-            **placement(reference, values.shape[-2:]),
-        )
-        self._jobs.say(f"Added {added.name}. Grey is no difference, and white is +{limit:.3g}.")
+        added = add_layer(self._viewer, difference_layer(values, index, layer, reference))
+        self._jobs.say(f"Added {added.name}. Black is no difference.")
 
-    def _draw(self, mode: str) -> None:
+    def _drawing_layer(self, canvas: Canvas, role: Role) -> Shapes:
+        """Return the chosen layer for a role, unless its shapes mean something else."""
+        picker = self._choices.noise if role is NOISE else self._choices.shapes
+        if picker.value is None or role_of(picker.value) not in (None, role.name):
+            picker.value = canvas.shapes(role)
+        picker.value.visible = True
+        return picker.value
+
+    def _draw(self, mode: str, role: Role = ROIS) -> None:
         canvas = Canvas(self._viewer, self._choices.images()[0], read_first=False)
-        was_beside, layer = self._beside.value, self._choices.shapes.value
+        was_beside = self._beside.value
         self._end_side_by_side()
-        if layer is None or serves_another_widget(layer):
-            self._choices.shapes.value = layer = canvas.shapes(ROIS)
-        canvas.start_drawing(layer, mode)
-        self._beside.value = was_beside
+        canvas.start_drawing(self._drawing_layer(canvas, role), mode)
+        self._beside.value = was_beside and role is ROIS
+
+    def _place_rois(self) -> None:
+        images = self._choices.images()
+        canvas = Canvas(self._viewer, images[0], read_first=False)
+        picture, index = self._pictures(images)[0], canvas.shown_plane
+
+        def draw(placed: tuple[Array, list[Array]]) -> str:
+            canvas.check_unchanged()
+            self._end_side_by_side()
+            # Into our own layers, since what they held is replaced.
+            self._choices.noise.value, self._choices.shapes.value = map(
+                canvas.shapes, (NOISE, ROIS)
+            )
+            for role, ellipses in ((NOISE, placed[1]), (ROIS, [placed[0]])):
+                layer = self._drawing_layer(canvas, role)
+                lines = [shape for shape in canvas.drawn(layer) if not shape.is_closed]
+                canvas.draw(layer, [*(Drawn.ellipse(e[0], e[1], None) for e in ellipses), *lines])
+                canvas.start_drawing(layer, "select")
+            framing_of(self._viewer).fit([canvas.source, self._choices.noise.value])
+            self._schedule()
+            return ""
+
+        self._delay.stop()
+        self._jobs.start(lambda *_: standard_rois(picture.plane(index).pixels), draw)
 
     def _arrange(self) -> None:
         if not self._beside.value:
@@ -188,16 +247,20 @@ class CompareWidget(Panel):
         try:
             self._grid.show(self._choices.images(), self._choices.shapes.value)
         except KspaceError as error:
-            release(self._beside)
+            set_quietly(self._beside, False)
             self._jobs.say(str(error))
 
     def _end_side_by_side(self) -> None:
         self._beside.value = False
 
+    def _copy_rows(self) -> None:
+        if self._shown is not None and (clipboard := QGuiApplication.clipboard()) is not None:
+            clipboard.setText(as_clipboard_text(self._shown))
+            self._jobs.say("Copied the figures.")
+
     def _save_csv(self) -> None:
         shown = self._shown
-        answer = ask_target(self, "Save the table", "compare.csv", "CSV (*.csv)")
-        if answer and shown is not None:
-            target, overwrite = answer
-            write_text(target, as_csv(shown), overwrite)
-            self._jobs.say(f"Saved {target.name}.")
+        target = ask_target(self, "Save the table", "compare", ".csv", "CSV (*.csv)")
+        if target and shown is not None:
+            write_text(target.path, as_csv(shown), target.may_replace)
+            self._jobs.say(f"Saved {target.path.name}.")

@@ -1,17 +1,31 @@
 """The layers that the Compare widget works on."""
 
+from dataclasses import dataclass
+
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes
 from psygnal import Signal
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.engine.options import declared, option
 from napari_kspace.plugin.drawing import Role
-from napari_kspace.plugin.layers import ROLE_KEY, TRANSFORMS
+from napari_kspace.plugin.layers import LABEL_KEY, LINEAGE_KEY, ROLE_KEY, TRANSFORMS, lineage
 from napari_kspace.plugin.sources import can_be_source
-from napari_kspace.plugin.widgets.controls import Field, Group, check_box, row
+from napari_kspace.plugin.widgets.controls import Field, Folded, Group, check_box, row
+from napari_kspace.plugin.widgets.option_form import OptionForm
 from napari_kspace.plugin.widgets.pickers import NO_LAYER, NONE, LayerChoice, on_layers_changed
 
-ROIS = Role("compare", (Shapes,), "cyan")
+ROIS, NOISE = Role("compare", (Shapes,), "cyan"), Role("noise", (Shapes,), "orange")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _NoiseOptions:
+    coils: int | None = option(
+        None,
+        "How many coils were combined by a root sum of squares, which the SNR corrects for. By "
+        "default, those of each scan, or 1 for an image that does not say.",
+        limits=(1, 256),
+    )
 
 
 class CompareChoices(Group):
@@ -32,6 +46,10 @@ class CompareChoices(Group):
         self.shapes = LayerChoice(
             viewer, ROIS.accepts, "shapes", "The layer with the line and the ROIs.", NONE
         )
+        self.noise = LayerChoice(
+            viewer, NOISE.accepts, "noise", "The layer with the ROIs in the background.", NONE
+        )
+        self._options = OptionForm(declared(_NoiseOptions))
         self._everything = check_box(
             "everything",
             "Include every image",
@@ -42,13 +60,26 @@ class CompareChoices(Group):
             "Align first",
             "Shift each image onto the reference before it is measured or subtracted.",
         )
-        fields = map(Field, (self.layer, self.reference, self.shapes))
-        super().__init__(*fields, row(self._everything, self.align))
+        more = Folded(
+            "more_options",
+            "More options",
+            "Show the layers that hold the ROIs, and how the images are compared.",
+            Field(self.shapes, "ROIs and line"),
+            Field(self.noise, "Noise ROIs"),
+            self._options,
+            row(self._everything, self.align),
+        )
+        super().__init__(Field(self.layer), Field(self.reference), more)
+        self._options.edited.connect(self._on_choice)
         self.reference.changed.connect(self._on_reference_picked)
-        for control in (self.layer, self.shapes, self._everything, self.align):
+        for control in (self.layer, self.shapes, self.noise, self._everything, self.align):
             control.changed.connect(self._on_choice)
         on_layers_changed(viewer, self._on_layers_changed)
         self._on_layers_changed()
+
+    def coils(self) -> int | None:
+        count = self._options.values()["coils"]
+        return count if isinstance(count, int) else None
 
     def images(self) -> list[Image]:
         """Return the reference, the layer, and any others, each once."""
@@ -69,16 +100,30 @@ class CompareChoices(Group):
             self._picked_reference = None
         is_automatic = self._picked_reference is None and bool(images) and (bool(new) or is_lost)
         self.reference.refresh(self._origin(images) if is_automatic else self.reference.value)
-        drawn = [x for x in self.shapes.new_layers() if not serves_another_widget(x)]
-        is_kept = self.shapes.value in layers or not drawn
-        self.shapes.refresh(self.shapes.value if is_kept else drawn[-1])
+        drawn = [x for x in self.shapes.new_layers() if role_of(x) in (None, ROIS.name)]
+        noisy = [x for x in self.noise.new_layers() if role_of(x) == NOISE.name]
+        for picker, fresh in ((self.shapes, drawn), (self.noise, noisy)):
+            # What was drawn for one scan would silently measure the next.
+            suited = filter(self._suits, fresh) if new or picker.value not in layers else ()
+            is_kept = picker.value in layers and (not new or self._suits(picker.value))
+            picker.refresh(picker.value if is_kept else [None, *suited][-1])
         if self._in_use() != self._watched:
             self._on_choice()
 
+    def _suits(self, shapes: Shapes | None) -> bool:
+        if shapes not in self._viewer.layers:
+            return False
+        reference = self.reference.value
+        is_ours = shapes is not None and LINEAGE_KEY in shapes.metadata
+        return not is_ours or (reference is not None and lineage(shapes) == lineage(reference))
+
     def _origin(self, images: list[Image]) -> Image:
-        """Return the first layer in the chain of names that led to the chosen one."""
-        name = self.layer.value.name
-        sources = [image for image in images if name.startswith(f"{image.name} · ")]
+        """Return the scan that the chosen layer was made from. Other plugins' go by their names."""
+        layer = self.layer.value
+        sources = [x for x in images if lineage(x) == lineage(layer)]
+        if len(sources) > 1 or LINEAGE_KEY in layer.metadata:
+            return min(sources, key=lambda image: LABEL_KEY in image.metadata, default=images[0])
+        sources = [image for image in images if layer.name.startswith(f"{image.name} · ")]
         return min(sources, key=lambda image: len(image.name), default=images[0])
 
     def _on_reference_picked(self) -> None:
@@ -86,7 +131,11 @@ class CompareChoices(Group):
         self._on_choice()
 
     def _in_use(self) -> list[tuple[Layer, str]]:
-        layers = [*(self.images() if self.layer.layers else ()), self.shapes.value]
+        layers = [
+            *(self.images() if self.layer.layers else ()),
+            self.shapes.value,
+            self.noise.value,
+        ]
         return [(layer, layer.name) for layer in layers if layer is not None]
 
     def _on_choice(self) -> None:
@@ -102,9 +151,9 @@ class CompareChoices(Group):
         self.edited.emit()
 
 
-def serves_another_widget(shapes: Shapes) -> bool:
-    """Whether its shapes mean something there, so that no ROI may be added to them."""
-    return bool(shapes.metadata.get(ROLE_KEY, (ROIS.name,))[0] != ROIS.name)
+def role_of(shapes: Shapes) -> str | None:
+    """Return what a widget made it for, or None if it is the user's own."""
+    return str(shapes.metadata[ROLE_KEY][0]) if ROLE_KEY in shapes.metadata else None
 
 
 def _is_image(layer: Layer) -> bool:
@@ -115,4 +164,4 @@ def _is_comparable(layer: Layer) -> bool:
     """Whether it is a scan, a result or a preview, and no map, view or difference."""
     if not isinstance(layer, Image) or layer.rgb or layer.multiscale:
         return False
-    return can_be_source(layer) or layer.name.endswith(" preview")
+    return can_be_source(layer) or layer.metadata.get(LABEL_KEY, "").endswith("preview")

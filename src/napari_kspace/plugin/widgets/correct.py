@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -17,19 +18,25 @@ from napari_kspace.pipeline.correction import correct_as_planned
 from napari_kspace.pipeline.diagnosis import DOUBTFUL, diagnose
 from napari_kspace.pipeline.findings import ARTIFACTS, Finding
 from napari_kspace.pipeline.plan import Plan
-from napari_kspace.pipeline.recipe import load_recipe, write_recipe
+from napari_kspace.pipeline.recipe import read_recipe, write_recipe
 from napari_kspace.plugin.drawing import Canvas
 from napari_kspace.plugin.layers import add_layer, result_layer
 from napari_kspace.plugin.sources import attached_scan, scan_loader, with_image
+from napari_kspace.plugin.widgets.before_after_switch import BeforeAfterSwitch
+from napari_kspace.plugin.widgets.cards import Card
 from napari_kspace.plugin.widgets.checklist import Checklist
-from napari_kspace.plugin.widgets.controls import row, timer
+from napari_kspace.plugin.widgets.controls import Note, row, timer
 from napari_kspace.plugin.widgets.names import in_widget_words
 from napari_kspace.plugin.widgets.pickers import NO_LAYER
 from napari_kspace.plugin.widgets.saving import ask_target
 from napari_kspace.plugin.widgets.source import SourceWidget
 from napari_kspace.plugin.widgets.tuning import Tuning
 
-_RECIPES = "Recipes (*.json)"
+_RECIPES, _WITH_DRAWINGS = "Recipe (*.json)", "Recipe with its drawings (*.json)"
+_WELCOME = (
+    "Raw data, DICOM, NIfTI and plain arrays all serve. Each scan is examined as it opens, and "
+    "what is wrong with it appears here."
+)
 
 
 class CorrectWidget(SourceWidget):
@@ -38,6 +45,8 @@ class CorrectWidget(SourceWidget):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self._is_examined = self._is_examining = self._is_correcting = False
+        self._has_outcomes = False
+        self._watched: Image | None = None
         self._corrects_next = False
         """Whether Correct was pressed during the search, and waits for its end."""
         self._checklist = Checklist(self._on_tune_pressed, self._on_reset_pressed)
@@ -62,19 +71,52 @@ class CorrectWidget(SourceWidget):
             "Save the steps that made the layer which is selected in the layer list.",
             self._save_recipe,
         )
+        self._switch = BeforeAfterSwitch(napari_viewer)
         self._soon = timer(self, self._guarded(self._examine))
-        recipes = row(self._replay, save)
-        self._lay_out(self._source, self._checklist, self._correct, recipes, self._jobs)
+        self._welcome = Card(Note("", "Open a scan", "heading"), Note("", _WELCOME))
+        footer = self._switch, self._correct, row(self._replay, save)
+        self._lay_out(
+            self._source, self._welcome, self._checklist, main=self._correct, footer=footer
+        )
         self._picker.changed.connect(self._forget_findings)
         self._phase_axis.changed.connect(self._forget_findings)
         self._jobs.busy_changed.connect(self._on_busy_changed)
+        self._checklist.edited.connect(self._drop_outcomes)
+        self._switch.lost.connect(self._drop_outcomes)
+        self._switch.refused.connect(self._jobs.say)
         self._forget_findings()
 
     def _on_front_changed(self) -> None:
         self._soon.start(0)
 
+    def _go_to(self, name: str) -> Any:
+        """Hand the chosen layer to the tool."""
+        widget, layer = super()._go_to(name), self._picker.value
+        if layer is not None and widget is not self and isinstance(widget, SourceWidget):
+            widget.choose(layer, self.canvas().read_first)
+        return widget
+
+    def _drop_outcomes(self) -> None:
+        """Take away what was said of other steps, or of a layer that is gone."""
+        if self._has_outcomes:
+            self._has_outcomes = False
+            self._checklist.show_report(None)
+            self._jobs.say("")
+        self._update_buttons()
+
+    def _update_buttons(self) -> None:
+        is_free = self._picker.value is not None and not self._is_correcting
+        self._replay.enabled = is_free
+        self._correct.enabled = is_free and bool(self._checklist.ticked or not self._is_examined)
+
     def _forget_findings(self) -> None:
-        self._is_examined = False
+        if self._watched is not None:
+            self._watched.events.data.disconnect(self._forget_findings)
+        if (layer := self._picker.value) is not None:
+            layer.events.data.connect(self._forget_findings)
+        self._watched, self._is_examined, self._has_outcomes = layer, False, False
+        self._welcome.visible = layer is None
+        self._switch.withdraw()
         self._before.clear()
         self._tuning.clear()
         self._checklist.show_findings(None)
@@ -88,8 +130,7 @@ class CorrectWidget(SourceWidget):
         if self._is_examining:  # The search has ended, or has given way to another job.
             self._is_examining = False
             self._checklist.show_findings(None)
-        for control in (self._correct, self._replay):
-            control.enabled = self._picker.value is not None and not self._is_correcting
+        self._update_buttons()
 
     def _examine(self) -> None:
         # A closed dock must not spend seconds on each layer that is opened.
@@ -116,15 +157,15 @@ class CorrectWidget(SourceWidget):
         scan = attached_scan(self._picker.required())
         is_doubtful = scan is not None and scan.is_doubtful
         self._checklist.show_findings(findings, is_complete=not is_doubtful)
+        self._update_buttons()
         doubt = f"{DOUBTFUL} Inspect does both." if is_doubtful else ""
         if not findings:
             return doubt or "Found nothing to correct."
-        if self._corrects_next:
+        if self._corrects_next and self._checklist.ticked:
             self._start(self._plan(), self._add_result)
             return "Working…"
         titles = ", ".join(ARTIFACTS[finding.artifact].title for finding in findings)
-        can_help = any(finding.function for finding in findings)
-        advice = "Press Correct." if can_help else "No method here corrects that."
+        advice = "Press Correct." if self._checklist.ticked else "No method here corrects that."
         return f"Found: {titles}. {advice} {doubt}".rstrip()
 
     def _correct_ticked(self) -> None:
@@ -139,7 +180,8 @@ class CorrectWidget(SourceWidget):
     def _run_recipe(self) -> None:
         name, _ = QFileDialog.getOpenFileName(self.native, "Run a recipe", "", _RECIPES)
         if name:
-            self._start(Plan(recipe=load_recipe(name)), self._add_result)
+            recipe = read_recipe(name)
+            self._start(Plan(recipe=recipe), partial(self._add_result, warning=recipe.warning))
 
     def _plan(self) -> Plan:
         ticked = self._checklist.ticked if self._is_examined else None
@@ -158,20 +200,27 @@ class CorrectWidget(SourceWidget):
             canvas.check_same_size()
             return finish(canvas, result)
 
+        self._drop_outcomes()
+        self._switch.rest()
         self._is_correcting = True
         self._jobs.start(work, check_and_finish)
 
-    def _add_result(self, canvas: Canvas, result: Result) -> str:
-        report = result.report
-        if canvas.source == self._picker.value:
-            self._checklist.show_outcomes(report["outcomes"])
+    def _add_result(self, canvas: Canvas, result: Result, warning: str = "") -> str:
+        report, is_current = result.report, canvas.source == self._picker.value
+        lines = ["No layer was added."]
+        if report["changed"]:
+            layer = add_layer(self._viewer, result_layer(result, canvas.source))
+            lines = [f"Added {layer.name} in {report['seconds']:.1f}\N{NO-BREAK SPACE}s."]
+            if is_current:
+                self._switch.offer(canvas.source, layer)
+        if is_current:
+            self._checklist.show_report(report)
+            self._has_outcomes = True
         else:
             self._soon.start(0)  # The layer that was chosen meanwhile is not examined yet.
-        outcome = "No layer was added."
-        if report["changed"]:
-            name = add_layer(self._viewer, result_layer(result, canvas.source)).name
-            outcome = f"Added {name} in {report['seconds']:.2f} s."
-        return "\n".join([outcome, *map(in_widget_words, report["notes"])])
+        if not (is_current and report["changed"] and report["outcomes"]):  # No card tells it.
+            lines += map(in_widget_words, report["notes"])
+        return "\n".join(filter(None, [warning, *lines]))
 
     def _save_recipe(self) -> None:
         layer = self._viewer.layers.selection.active
@@ -179,10 +228,12 @@ class CorrectWidget(SourceWidget):
         if scan is None or not scan.history:
             self._jobs.say("Select a corrected layer in the layer list, then press this again.")
             return
-        if answer := ask_target(self, "Save the recipe", "recipe.json", _RECIPES):
-            target, overwrite = answer
-            left_out = write_recipe(target, scan, overwrite, drawings=False)
-            self._jobs.say(f"Saved the steps of {layer.name} as {target.name}. {left_out}".strip())
+        kinds = f"{_RECIPES};;{_WITH_DRAWINGS}"
+        if target := ask_target(self, "Save the recipe", "recipe", ".json", kinds):
+            saved = f"Saved the steps of {layer.name} as {target.path.name}."
+            drawings = target.kind == _WITH_DRAWINGS
+            left_out = write_recipe(target.path, scan, target.may_replace, drawings)
+            self._jobs.say(f"{saved} {left_out}".strip())
 
     def _on_reset_pressed(self, artifact: str) -> None:
         self._tuning.drop(artifact)

@@ -10,7 +10,7 @@ from napari.layers import Layer
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.result import Result
 from napari_kspace.plugin.drawing import Canvas
-from napari_kspace.plugin.layers import Cut, add_layer, extra_layer
+from napari_kspace.plugin.layers import Cut, add_layer, extra_layer, qualified
 from napari_kspace.plugin.widgets.controls import Choice, Field, named
 
 Adders = dict[str, Callable[[], Layer]]
@@ -44,7 +44,8 @@ def extras_as_layers(
     """Offer each extra that has a style for `extra_layer`. A preview's lie on its `cut`."""
 
     def add(name: str) -> Layer:
-        label = f"{'preview' if cut else result.report['method']} {name.replace('_', ' ')}"
+        qualifier = "preview" if cut else result.report["method"]
+        label = qualified(canvas.source, qualifier, name.replace("_", " "))
         values, style = result.extras[name], styles[name]
         layer = extra_layer(values, label, canvas.source, result.scan, style, cut)
         return add_layer(canvas.viewer, layer)

@@ -1,12 +1,12 @@
-"""Keeps our widgets as tabs: stacked, as napari would place them, two do not fit a small screen."""
+"""Lets our widgets take turns in one place. Stacked, two do not fit; as tabs, six do not."""
 
 from typing import Any
 
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QTabBar
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QDockWidget, QMainWindow
 
 _PLUGIN, _DISPLAY_NAME = "napari-kspace", "k-space"
-_IS_OURS = "napari_kspace_dock"
+_IS_OURS, _HAS_GIVEN_WAY = "napari_kspace_dock", "napari_kspace_has_given_way"
 
 
 def open_dock(viewer: Any, name: str) -> Any:
@@ -16,24 +16,27 @@ def open_dock(viewer: Any, name: str) -> Any:
         widget = viewer.window.add_plugin_dock_widget(_PLUGIN, name)[1]
     dock = widget.native.parent()
     dock.show()
-    QTimer.singleShot(0, dock.raise_)  # Qt orders the tabs only once its loop runs
+    QTimer.singleShot(0, dock.raise_)  # Qt orders tabs only once its loop runs
     return widget
 
 
-def join_tabs(dock: QDockWidget) -> None:
-    """Make a new dock a tab beside another of ours on the same side, if there is one."""
-    window = dock.parent()
-    if not isinstance(window, QMainWindow) or dock.property(_IS_OURS):
+def take_turn(dock: QDockWidget) -> None:
+    """Put a dock in the place of our others on its side. One that floats is left alone."""
+    window, is_new = dock.parent(), not dock.property(_IS_OURS)
+    dock.setProperty(_IS_OURS, True)
+    dock.setProperty(_HAS_GIVEN_WAY, False)
+    if not isinstance(window, QMainWindow) or dock.isFloating():
         return
     side = window.dockWidgetArea(dock)
-    ours = [other for other in window.findChildren(QDockWidget) if other.property(_IS_OURS)]
-    beside = [o for o in ours if window.dockWidgetArea(o) == side and not o.isFloating()]
-    dock.setProperty(_IS_OURS, True)
-    dock.setWindowTitle(dock.windowTitle().rpartition(" (")[0] or dock.windowTitle())
-    if beside and not dock.isFloating():
-        window.tabifyDockWidget(beside[-1], dock)
-        QTimer.singleShot(0, dock.raise_)
-        # A row of tabs that scrolls can be read. Twelve that are cut to a letter each cannot.
-        for tabs in window.children():
-            if isinstance(tabs, QTabBar):
-                tabs.setElideMode(Qt.TextElideMode.ElideNone)
+    for other in window.findChildren(QDockWidget):
+        is_rival = other is not dock and other.property(_IS_OURS) and not other.isFloating()
+        if is_rival and not other.isHidden() and window.dockWidgetArea(other) == side:
+            if is_new:
+                window.tabifyDockWidget(other, dock)  # so that it has the same size
+            other.setProperty(_HAS_GIVEN_WAY, True)
+            other.hide()
+
+
+def has_given_way(dock: object) -> bool:
+    """Whether another of our docks hid it, and the user did not close it."""
+    return isinstance(dock, QDockWidget) and bool(dock.property(_HAS_GIVEN_WAY))

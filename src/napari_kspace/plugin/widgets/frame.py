@@ -1,13 +1,13 @@
 """The frame that every correction widget shares."""
 
 import threading
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 from magicgui.widgets import Widget
 from napari.components import ViewerModel
-from napari.layers import Labels
+from napari.layers import Image, Labels
 from psygnal import Signal
 
 from napari_kspace.core.provenance import Step
@@ -20,7 +20,8 @@ from napari_kspace.plugin.drawing import Canvas, Role
 from napari_kspace.plugin.layers import ROLE_KEY, Cut, LayerData, result_layer
 from napari_kspace.plugin.previews import Crossing, PreviewJob, cut_of, preview_job
 from napari_kspace.plugin.sources import scan_loader, with_image
-from napari_kspace.plugin.widgets.controls import Field, Group, release, row, timer, toggle
+from napari_kspace.plugin.widgets.before_after_switch import BeforeAfterSwitch
+from napari_kspace.plugin.widgets.controls import Field, Group, row, set_quietly, timer, toggle
 from napari_kspace.plugin.widgets.diagnostics import Adders, Diagnostics, Styles, extras_as_layers
 from napari_kspace.plugin.widgets.method_form import MethodForm
 from napari_kspace.plugin.widgets.names import in_widget_words
@@ -50,6 +51,8 @@ class CorrectionWidget(SourceWidget):
     """The array options that come from a Shapes or Labels layer. The others come from files."""
     prominent: ClassVar[Collection[str]] = ()
     """The options that are not folded away, although they are declared as advanced."""
+    groups: ClassVar[Mapping[str, Sequence[str]]] = {}
+    """Headings, each with the options that are folded under it."""
     extra_styles: ClassVar[Styles] = {}
     """The extras that can be added as layers, each with its style for `extra_layer`."""
 
@@ -64,9 +67,10 @@ class CorrectionWidget(SourceWidget):
             for name, role in self.drawings.items()
         }
         fields = {name: Field(picker, picker.role.title) for name, picker in self._drawn.items()}
-        self._methods = MethodForm(self.family, fields, self.prominent)
+        self._methods = MethodForm(self.family, fields, self.prominent, self.groups)
         self._form = self._methods.form
-        self._tools = Group()
+        self._outputs = Group()
+        self._added: Image | None = None
         self._tools_by_option: dict[Widget, str] = {}
         self._preview = toggle(
             "preview",
@@ -82,10 +86,15 @@ class CorrectionWidget(SourceWidget):
         )
         self._preview_layer = PreviewLayer(napari_viewer)
         self._previewed: tuple[object, bool, Step] | None = None
+        self._switch = BeforeAfterSwitch(napari_viewer)
         self._delay = timer(self, self._guarded(self._refresh_preview))
-        buttons = row(self._preview, self._apply)
         self._lay_out(
-            self._source, self._methods, self._tools, buttons, self._jobs, self._diagnostics
+            self._source,
+            self._methods,
+            self._outputs,
+            self._diagnostics,
+            main=self._apply,
+            footer=[self._switch, row(self._preview, self._apply)],
         )
         self._connect()
         self._on_layer_changed()
@@ -114,11 +123,15 @@ class CorrectionWidget(SourceWidget):
         return extras_as_layers(result, canvas, self.extra_styles)
 
     def add_tool(self, tool: Widget, option: str = "") -> None:
-        """Add controls above the buttons. With an option, only for the methods that take it."""
-        self._tools.append(tool)
+        """Add controls under the options. With an option, only for the methods that take it."""
+        self._form.tools.append(tool)
         if option:
             self._tools_by_option[tool] = option
             tool.visible = self._methods.takes(option)
+
+    def add_output(self, output: Widget) -> None:
+        """Add what shows a result, under all that is chosen before the run."""
+        self._outputs.append(output)
 
     def start_tool(
         self,
@@ -144,11 +157,13 @@ class CorrectionWidget(SourceWidget):
         for signal in (self._form.edited, *(picker.edited for picker in self._drawn.values())):
             signal.connect(self.edited)
         self.edited.connect(self._schedule_preview)
+        self._form.edited.connect(self._drop_outcome)
         for file in self._controls_of(ArrayFile):
             file.refused.connect(self._jobs.fail)
         self._jobs.busy_changed.connect(self._update_buttons)
         self._jobs.cancelled.connect(self._end_preview)
         self._jobs.failed.connect(self._on_failure)
+        self._switch.refused.connect(self._jobs.say)
         self._viewer.dims.events.point.connect(self._schedule_preview)
         self._viewer.layers.events.removed.connect(self._on_layer_removed)
 
@@ -178,6 +193,7 @@ class CorrectionWidget(SourceWidget):
     def _on_layer_changed(self) -> None:
         self._end_preview()
         self._update_buttons()
+        self._switch.withdraw()
         self._diagnostics.list_layers({})
         self._show_chosen({})
         # What was loaded for one scan would silently spoil the next.
@@ -189,12 +205,20 @@ class CorrectionWidget(SourceWidget):
     def _on_layer_removed(self) -> None:
         if self._preview_layer.was_deleted:
             self._end_preview()
+        if self._added is not None and self._added not in self._viewer.layers:
+            self._added = None
+            self._drop_outcome()
+
+    def _drop_outcome(self) -> None:
+        """Take away what was said of other settings, or of a layer that is gone."""
+        if not (self._jobs.busy or self._preview.value or self._picker.value is None):
+            self._jobs.say("")
 
     def _on_preview_pressed(self) -> None:
         if self._preview.value and self._preview.enabled:
             self._guarded(self._refresh_preview)()
         elif self._preview.value:
-            release(self._preview)
+            set_quietly(self._preview, False)
         else:
             self._jobs.stop()
             self._jobs.say("")
@@ -208,7 +232,7 @@ class CorrectionWidget(SourceWidget):
         self._delay.stop()
         self._previewed = None
         if self._preview.value:
-            release(self._preview)
+            set_quietly(self._preview, False)
             self._jobs.stop()
             self._jobs.say("")
 
@@ -234,11 +258,15 @@ class CorrectionWidget(SourceWidget):
     def _show_preview(self, canvas: Canvas, at: Crossing, made: Preview) -> str:
         canvas.check_same_size()
         result, cut = made.result, cut_of(made, canvas, at)
-        self._preview_layer.show(self._layer_of(result, canvas, cut))
+        layer = self._preview_layer.show(self._layer_of(result, canvas, cut))
+        if made.across == "slice":
+            self._switch.offer(canvas.source, layer)
+        else:
+            self._switch.withdraw()
         self._show_chosen(result.report["options"])
         if adders := extras_as_layers(result, canvas, self.extra_styles, cut):
             self._diagnostics.list_layers(adders)
-        outcome = f"Previewed in {result.report['seconds']:.2f} s."
+        outcome = f"Previewed in {result.report['seconds']:.2f}\N{NO-BREAK SPACE}s."
         self._preview_layer.turn_to(cut if made.across == "read" else None)
         if self._previewed:
             self._previewed = self._preview_layer.sliders(at), *self._previewed[1:]
@@ -265,9 +293,12 @@ class CorrectionWidget(SourceWidget):
 
     def _show_result(self, canvas: Canvas, result: Result) -> str:
         canvas.check_same_size()
+        self._switch.withdraw()
         if result.report["changed"]:
-            added = self._preview_layer.become(self._layer_of(result, canvas, None))
-            outcome = f"Added {added.name} in {result.report['seconds']:.2f} s."
+            self._added = added = self._preview_layer.become(self._layer_of(result, canvas, None))
+            if canvas.source == self._picker.value:
+                self._switch.offer(canvas.source, added)
+            outcome = f"Added {added.name} in {result.report['seconds']:.2f}\N{NO-BREAK SPACE}s."
         else:
             self._preview_layer.remove()
             outcome = "No layer was added."

@@ -45,7 +45,7 @@ class GhostsWidget(CorrectionWidget):
     prominent = ("breathing",)
     extra_styles: ClassVar[Styles] = {
         "ghosts": {},
-        "dtfs": {"axis": "ghost", "colormap": "viridis"},
+        "dtfs": {"axis": "ghost", "colormap": "viridis", "colour_bar": True},
     }
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
@@ -89,7 +89,7 @@ class GhostsWidget(CorrectionWidget):
         self.add_tool(Group(row(find_vessels, draw_vessels)), "vessels")
         self._depths: dict[Shape, Array] = {}
         self._plot = LinePlot(napari_viewer, "How deep the breath was, on the slice on show.")
-        self.add_tool(self._plot)
+        self.add_output(self._plot)
         napari_viewer.dims.events.point.connect(self._plot_depth)
         self._picker.changed.connect(self._forget_depths)
         self._form.edited.connect(self._on_form_changed)

@@ -16,6 +16,7 @@ from napari_kspace.engine.method import Tick
 from napari_kspace.engine.runner import Progress
 from napari_kspace.plugin.widgets.controls import Group, Note, button, row, timer
 from napari_kspace.plugin.widgets.names import in_widget_words
+from napari_kspace.plugin.widgets.style import Tone, set_tone
 
 _FIRST_POLL_MS, _SLOWEST_POLL_MS = 2, 20
 """A quick job is noticed at once, and a long one is seldom interrupted for Python's lock."""
@@ -69,11 +70,14 @@ class JobPanel(Group):
         self._job: _Job | None = None
         self._bar = ProgressBar(max=100, tooltip="How much of the run is done.", gui_only=True)
         self._bar.changed.block()
+        self._bar.native.setTextVisible(False)
+        self._bar.max_height = 8
         self._cancel = button(
             "cancel", "Cancel", "Stop the run. No layer is added.", self._on_cancel
         )
         self._outcome = Note("outcome")
-        super().__init__(row(self._bar, self._cancel), self._outcome)
+        self._progress = row(self._bar, self._cancel)
+        super().__init__(self._outcome, self._progress)
         self._timer = timer(self, self._poll, repeats=True)
         self._switch_to(None)
 
@@ -86,12 +90,17 @@ class JobPanel(Group):
         """How long the job has been running."""
         return 0.0 if self._job is None else time.monotonic() - self._job.started
 
+    @property
+    def said(self) -> str:
+        return str(self._outcome.value)
+
     def fail(self, message: str) -> None:
         self.stop()
-        self.say(in_widget_words(message))
+        self.say(in_widget_words(message), "bad")
         self.failed.emit()
 
-    def say(self, text: str) -> None:
+    def say(self, text: str, tone: Tone | None = None) -> None:
+        set_tone(self._outcome, tone)
         self._outcome.say(text)
 
     def start(
@@ -133,13 +142,11 @@ class JobPanel(Group):
             for ending in endings:
                 ending.connect(job.cancel.set)
         self._bar.value = 0
-        self._bar.native.setTextVisible(False)
-        self._cancel.enabled = False
+        self._cancel.enabled = self._progress.visible = False
         self.busy_changed.emit()
 
     def _show_running(self, job: _Job) -> None:
-        job.is_shown = self._cancel.enabled = True
-        self._bar.native.setTextVisible(True)
+        job.is_shown = self._cancel.enabled = self._progress.visible = True
         self.say("Working…")
 
     def _on_cancel(self) -> None:
@@ -154,7 +161,7 @@ class JobPanel(Group):
             if job.watch is not None:
                 job.watch()
             if job.is_shown:
-                self._bar.value = round(100 * min(job.fraction, 1))
+                self._bar.value = round(self._bar.max * min(job.fraction, 1))
             elif self.seconds > _QUIET_SECONDS:
                 self._show_running(job)
             self._timer.setInterval(min(_FIRST_POLL_MS + int(20 * self.seconds), _SLOWEST_POLL_MS))
@@ -169,3 +176,26 @@ class JobPanel(Group):
         except Exception:
             self.fail("This failed because of a fault in napari-kspace. Please report it.")
             raise
+
+
+class SavingPanel(JobPanel):
+    """Writes a file beside a widget's own job, so that neither ends the other."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._outcome.name = self._cancel.name = self._cancel.text = ""
+        self.visible = False
+
+    def say(self, text: str, tone: Tone | None = None) -> None:
+        self.visible = bool(text)
+        super().say(text, tone)
+
+    def save(self, write: Callable[[], str]) -> None:
+        """Run `write`, which returns its outcome. It tells no progress, and cannot be stopped."""
+        self.start(lambda *_: write(), str)
+        self._bar.max, self._cancel.visible = 0, False
+        self.say("Saving…")
+
+    def forget(self) -> None:
+        if not self.busy:
+            self.say("")

@@ -23,11 +23,12 @@ from napari_kspace.methods.repair.marks import BLANK, KEEP, MarkOptions
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 from napari_kspace.pipeline.findings import ARTIFACTS
 from napari_kspace.plugin.drawing import Canvas, Role
+from napari_kspace.plugin.framing import framing_of
 from napari_kspace.plugin.kspace.description import describe_sample, shots_of
 from napari_kspace.plugin.kspace.masking import masked_preview
 from napari_kspace.plugin.kspace.panel import MARKS, KspacePanel, listed_lines, marked_samples
 from napari_kspace.plugin.kspace.pictures import Part, Spectrum, image_picture
-from napari_kspace.plugin.layers import Cut, LayerData, fit_view
+from napari_kspace.plugin.layers import Cut, LayerData, styled
 from napari_kspace.plugin.previews import Crossing, PreviewJob
 from napari_kspace.plugin.sources import scan_loader
 from napari_kspace.plugin.widgets.controls import (
@@ -72,7 +73,7 @@ class KspaceWidget(CorrectionWidget):
         self._brush = Choice("brush", "What a stroke marks or erases.", named([_SAMPLES]))
         self._lines = LineEdit(name="lines", tooltip="The numbers of phase lines, from 0.")
         self._lines.native.setPlaceholderText("3, 10-14")
-        self._sample = Note("sample", _HOVER)
+        self._sample = Note("sample", _HOVER, "quiet")
         self._sample.native.setMinimumHeight(4 * self._sample.native.fontMetrics().lineSpacing())
         self._lay_out_tools()
         self._soon = timer(self, self._guarded(self._open))
@@ -108,13 +109,13 @@ class KspaceWidget(CorrectionWidget):
         self._source.append(row(Field(self._coil), self._phase))
         self.add_tool(
             Group(
-                row(Field(self._brush), paint, erase),
+                Field(self._brush),
+                row(find, paint, erase),
                 row(Field(self._lines), mark),
-                row(find, self._copy, clear),
-                self._found,
-                self._sample,
+                row(self._copy, clear),
             )
         )
+        self.add_output(Group(self._found, self._sample))
 
     def _on_front_changed(self) -> None:
         self._open_again()
@@ -130,7 +131,7 @@ class KspaceWidget(CorrectionWidget):
             if (marks := panel.canvas.find(MARKS)) is not None:
                 marks.mode = "pan_zoom"
             if not self._is_in_front and panel.canvas.source in self._viewer.layers:
-                fit_view(self._viewer, [panel.canvas.source])
+                framing_of(self._viewer).fit([panel.canvas.source])
                 if self._viewer.layers.selection.active in panel.layers:
                     self._viewer.layers.selection.active = panel.canvas.source
         self._soon.start(0)  # later, since napari may be adding a layer
@@ -155,7 +156,7 @@ class KspaceWidget(CorrectionWidget):
         self._panel = panel = KspacePanel(canvas, spectrum)
         panel.show(self._part())
         self._take_brush()
-        fit_view(self._viewer, [canvas.source, *panel.layers])
+        framing_of(self._viewer).fit([canvas.source, *panel.layers], crops=False)
         if is_new:
             self._find()
             return "Looking for bad samples…"
@@ -202,9 +203,7 @@ class KspaceWidget(CorrectionWidget):
         part = Part() if cut is None else self._part()
         index = canvas.shown_plane if cut is None else (0,) * len(canvas.stack)
         image, style = image_picture(result.scan, index, part)
-        # Without its centre, an image is far darker than its source.
-        if part != Part() or style["contrast_limits"][1] < settings["contrast_limits"][1] / 2:
-            settings |= style
+        settings = styled(settings, {} if part == Part() else style)
         if cut is not None:
             values = result.scan.geometry.in_source_order(image).reshape(values.shape)
         return values, settings, kind

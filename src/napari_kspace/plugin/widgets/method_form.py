@@ -1,6 +1,6 @@
 """The choice of a method, with its options."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from qtpy.QtCore import QModelIndex, QSize, Qt
@@ -17,15 +17,19 @@ class MethodForm(Group):
     """Offers the chosen method's options. Methods share the options that they declare alike."""
 
     def __init__(
-        self, family: Family, given: Mapping[str, Field], prominent: Collection[str]
+        self,
+        family: Family,
+        given: Mapping[str, Field],
+        prominent: Collection[str],
+        groups: Mapping[str, Sequence[str]],
     ) -> None:
         self._family = family
         titles = [(method.title or method.name, method.name) for method in family.methods]
         self.choice = Choice("method", "How to correct. The list says what each is for.", titles)
         _describe_entries(self.choice, [method.summary for method in family.methods])
-        self._summary = Note("summary")
+        self._summary = Note("summary", kind="quiet")
         every = (option for method in family.methods for option in method.declared_options)
-        self.form = OptionForm(every, given, prominent)
+        self.form = OptionForm(every, given, prominent, groups=groups)
         super().__init__(field := Field(self.choice), self._summary, self.form)
         field.visible = len(family.methods) > 1
         self.choice.changed.connect(self._show_method)

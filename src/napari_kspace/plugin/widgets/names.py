@@ -2,7 +2,10 @@
 
 import re
 
+from napari_kspace.core.provenance import Step
+from napari_kspace.engine.options import described
 from napari_kspace.methods import FAMILIES
+from napari_kspace.pipeline.recipe import family_of
 
 WIDGET_NAMES = {
     "unring": "Ringing",
@@ -36,6 +39,22 @@ def in_widget_words(note: str) -> str:
 
     titles = {method.name: method.title for family in FAMILIES for method in family.methods}
     return _METHOD_MENTION.sub(lambda found: titles[found[0]], _MENTION.sub(translate, note))
+
+
+def step_in_words(step: Step) -> str:
+    """Name a step's method, and the options that are not at their defaults."""
+    method = family_of(step.function).method(step.method)
+    defaults = described({option.name: option.default for option in method.declared_options})
+    changed = (
+        _option_in_words(name.replace("_", " "), value)
+        for name, value in described(step.options).items()
+        if value != defaults.get(name)
+    )
+    return ", ".join([method.title, *changed])
+
+
+def _option_in_words(name: str, value: object) -> str:
+    return f"{name} {value}" if not isinstance(value, bool) else name if value else f"no {name}"
 
 
 def _method_title(function: str, name: str) -> str:

@@ -1,16 +1,16 @@
-"""The control of a number: a slider, a box for an exact value, its unit, and "auto"."""
+"""The control of a number: a slider, a box for an exact value with its unit, and "auto"."""
 
 import math
 
 import numpy as np
-from magicgui.widgets import LineEdit, Slider, Widget
+from magicgui.widgets import LineEdit, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
-from qtpy.QtCore import QLocale, Qt
-from qtpy.QtWidgets import QWidget
+from qtpy.QtCore import QLocale
 
 from napari_kspace.core.provenance import OptionValue
 from napari_kspace.engine.options import Option
-from napari_kspace.plugin.widgets.controls import Note, check_box, ignore_wheel, row
+from napari_kspace.plugin.widgets.controls import check_box, row, slider
+from napari_kspace.plugin.widgets.units import put_unit_in
 
 _DECADE = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _LINEAR_STEPS = 100
@@ -19,7 +19,7 @@ _WIDEST_LINEAR = 128
 """A wider range of whole numbers gets logarithmic stops."""
 _UNBOUNDED = 2e9
 """A limit beyond this only keeps the number finite, and is no end for a slider."""
-_BOX_WIDTH = 58
+_BOX_WIDTH, _NUMBER_WIDTH = 72, 56
 
 
 def slider_stops(option: Option, limits: tuple[float, float]) -> list[float]:
@@ -53,23 +53,15 @@ class NumberSlider(ValuedContainerWidget[OptionValue]):
     def __init__(self, option: Option, tooltip: str, *, slides: bool = True) -> None:
         self._option, self._value = option, option.default
         self._stops: list[float] = []
-        self.slider = Slider(readout=False, tooltip=tooltip)
+        self.slider = slider("", tooltip)
         self.box = LineEdit(tooltip=tooltip)
         self.automatic = check_box("automatic", "auto", "Leave this value to the program.")
-        parts: list[Widget] = [self.slider, self.box]
-        lines: list[Widget] = [row(*parts, *([self.automatic] if option.automatic else []))]
-        if option.unit:
-            lines.append(unit := Note("unit", option.unit))
-            unit.native.setAlignment(Qt.AlignmentFlag.AlignRight)
-            unit.native.setStyleSheet("font-size: 8pt")
+        parts: list[Widget] = [self.slider, self.box, *[self.automatic] * option.automatic]
         super().__init__(
-            widgets=lines, labels=False, name=option.name, tooltip=tooltip, nullable=True
+            widgets=[row(*parts)], labels=False, name=option.name, tooltip=tooltip, nullable=True
         )
         self.margins = (0, 0, 0, 0)
-        self.native.layout().setSpacing(0)
-        ignore_wheel(self.slider)
-        for part in self.slider.native.findChildren(QWidget):
-            part.setToolTip(tooltip)
+        self._unit_width = put_unit_in(self.box, option)
         self.slider.visible = False
         if slides and option.limits and option.limits[1] < _UNBOUNDED:
             self.span(*option.limits)
@@ -90,7 +82,7 @@ class NumberSlider(ValuedContainerWidget[OptionValue]):
         with self.slider.changed.blocked():
             self.slider.max = len(self._stops) - 1
         self.slider.visible = True
-        self.box.native.setFixedWidth(_BOX_WIDTH)
+        self.box.native.setFixedWidth(max(_BOX_WIDTH, _NUMBER_WIDTH + self._unit_width))
         self._move_slider(self._value)
 
     def show_chosen(self, value: float | None) -> None:

@@ -1,6 +1,6 @@
 """Controls made from declared options."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -26,13 +26,14 @@ from napari_kspace.plugin.widgets.controls import (
     named,
 )
 from napari_kspace.plugin.widgets.number_slider import NumberSlider
+from napari_kspace.plugin.widgets.units import put_unit_in
 
 
 class OptionForm(Group):
     """A field for each option, named as in the API. The advanced ones are folded away.
 
     `given` holds the controls of the options that come from layers. They are never folded, nor are
-    those named in `prominent`.
+    those named in `prominent`. `groups` names options to fold under headings of their own.
     """
 
     edited = Signal()
@@ -44,21 +45,30 @@ class OptionForm(Group):
         prominent: Collection[str] = (),
         *,
         slides: bool = True,
+        groups: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self._given = given = given or {}
         self.fields = {
             option: given[option.name] if option.name in given else Field(_control(option, slides))
             for option in dict.fromkeys(options)
         }
-        self._folded = [o for o in self.fields if o.advanced and o.name not in {*given, *prominent}]
-        main = dict.fromkeys(f for option, f in self.fields.items() if option not in self._folded)
+        by_name = {option.name: field for option, field in self.fields.items()}
+        self.groups = {
+            title: Folded("", title, "Show these options.", *(by_name[name] for name in names))
+            for title, names in (groups or {}).items()
+        }
+        rest = [o for o in self.fields if all(o.name not in x for x in (groups or {}).values())]
+        self._folded = [o for o in rest if o.advanced and o.name not in {*given, *prominent}]
+        main = dict.fromkeys(self.fields[option] for option in rest if option not in self._folded)
+        self.tools = Group()
+        """Room for buttons, under the options that they serve."""
         self._more = Folded(
             "more_options",
             "More options",
             "Show the options that seldom need changing.",
             *(self.fields[option] for option in self._folded),
         )
-        super().__init__(*main, self._more)
+        super().__init__(*main, *self.groups.values(), self.tools, self._more)
         for field in dict.fromkeys(self.fields.values()):
             field.control.changed.connect(self.edited, max_args=0)
         self.offer_only(self.fields)
@@ -93,9 +103,8 @@ class NumbersEdit(LineEdit):
     def __init__(self, option: Option, tooltip: str) -> None:
         self._option = option
         super().__init__(name=option.name, tooltip=tooltip, nullable=True)
-        self.native.setPlaceholderText(
-            ", ".join(filter(None, [AUTOMATIC * option.automatic, option.unit]))
-        )
+        self.native.setPlaceholderText(AUTOMATIC * option.automatic)
+        put_unit_in(self, option)
         self.set_value(option.default)
 
     def get_value(self) -> Any:

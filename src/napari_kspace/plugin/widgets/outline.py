@@ -31,7 +31,7 @@ from napari_kspace.physics.fourier import root_sum_of_squares, to_image
 from napari_kspace.plugin.drawing import Canvas, Drawn, Role
 from napari_kspace.plugin.sources import plane_loader, scan_loader
 from napari_kspace.plugin.widgets import regions
-from napari_kspace.plugin.widgets.controls import Field, row, timer
+from napari_kspace.plugin.widgets.controls import Field, Note, row, timer
 from napari_kspace.plugin.widgets.job import ticker
 from napari_kspace.plugin.widgets.option_form import OptionForm
 from napari_kspace.plugin.widgets.pickers import NO_LAYER
@@ -39,7 +39,7 @@ from napari_kspace.plugin.widgets.source import SourceWidget
 
 OUTLINE = Role("outline", (Shapes,))
 PINS = Role("pins", (Points,), "red")
-_HINT = "Press Auto, or press Draw seed and click roughly around the object."
+_HINT = "Press Outline slice, or press Draw seed and click roughly around the object."
 _LEGEND = "Green is the object, magenta its ghosts, and cyan both. Paint label 1 to add to it."
 _FRAMES, _FRAME_MS = 20, 40
 """The snake's steps are replayed in under a second."""
@@ -84,7 +84,7 @@ class OutlineWidget(SourceWidget):
             regions.REGIONS, "support", "The outlined slices that Carry to all starts from."
         )
         actions = (
-            ("auto", "Auto", "Outline the slice on show, with no seed.", self._auto),
+            ("auto", "Outline slice", "Outline the slice on show, with no seed.", self._auto),
             ("draw_seed", "Draw seed", "Draw a rough polygon, or an ellipse.", self._draw),
             ("pin", "Pin points", "Click on points that the snake must pass through.", self._pin),
             ("settle", "Settle snake", "Move this slice's seeds onto the edge.", self._settle),
@@ -102,16 +102,18 @@ class OutlineWidget(SourceWidget):
         ]
         self._frames: list[Callable[[], None]] = []
         self._player = timer(self, self._play_frame, repeats=True)
+        auto, draw, pin, settle, carry, ghosts = self._buttons
         self._lay_out(
             self._source,
+            self._form,
+            Note("", "By hand", "heading"),
             Field(self._seeds),
             Field(self._pins),
+            row(draw, pin, settle),
+            Note("", "From the outline", "heading"),
             Field(self._support, regions.REGIONS.title),
-            self._form,
-            row(*self._buttons[:2]),
-            row(*self._buttons[2:4]),
-            row(*self._buttons[4:]),
-            self._jobs,
+            row(carry, ghosts),
+            main=auto,
         )
         self._picker.changed.connect(self._on_layer_changed)
         self._jobs.busy_changed.connect(self._update_buttons)
@@ -140,7 +142,9 @@ class OutlineWidget(SourceWidget):
         if self._pins.value is None:
             self._pins.value = canvas.points(PINS)
         canvas.start_drawing(self._pins.value, "add")
-        self._jobs.say("Click where the outline must pass, then press Auto or Settle snake.")
+        self._jobs.say(
+            "Click where the outline must pass, then press Outline slice or Settle snake."
+        )
 
     def _ghosts(self, canvas: Canvas, options: OutlineOptions) -> None:
         index = canvas.shown_plane

@@ -48,9 +48,9 @@ class PartialFourierWidget(CorrectionWidget):
             "Fill every slice, and darken the veins by their phase, into a new layer.",
             self._weight,
         )
-        tooltip = "Show the options of the phase mask and of the projection."
-        self.add_tool(Folded("swi_options", "SWI options", tooltip, self._swi_options))
-        self.add_tool(weight)
+        tooltip = "Make a susceptibility-weighted image from the filled scan."
+        title = "Susceptibility weighting (SWI)"
+        self.add_output(Folded("swi_options", title, tooltip, self._swi_options, weight))
 
     def on_result(self, result: Result, canvas: Canvas, plane: Shape | None) -> str:
         is_across_readout = result.source.kspace.shape[-1] == 1
@@ -61,7 +61,7 @@ class PartialFourierWidget(CorrectionWidget):
         mask = plane_mask(result.source, own)
         found = [f"Found {cut}." for cut in find_cuts(mask)] if mask.any() else []
         if found and (full := full_scan_of(canvas.source)) is not None:
-            truth = magnitude(full.scan)[shown]
+            truth = magnitude(full)[shown]
             after, before = (nrmse(magnitude(s)[own], truth) for s in (result.scan, result.source))
             if after is not None:
                 errors = f"{after:.2%}, and {before:.2%} with zero filling"

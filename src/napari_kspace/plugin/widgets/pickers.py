@@ -10,7 +10,9 @@ from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QStyle, QStyleOptionComboBox, QStylePainter
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.pipeline.recipe_steps import SIMULATE
 from napari_kspace.plugin.drawing import Role
+from napari_kspace.plugin.framing import framing_of
 from napari_kspace.plugin.layers import REPORT_KEY
 from napari_kspace.plugin.sources import can_be_source
 from napari_kspace.plugin.widgets.controls import Choice
@@ -56,13 +58,25 @@ class LayerChoice(Choice):
 
 
 class SourcePicker(LayerChoice):
-    """Lists the Image layers. Moves to a newly opened one, but not to a new result."""
+    """Lists the Image layers. Moves to a newly opened or simulated one, but not to a result."""
 
     def __init__(self, viewer: ViewerModel) -> None:
+        self.follows_simulations = True
         tooltip = "The Image layer to work on. It is never changed."
         super().__init__(viewer, can_be_source, "layer", tooltip)
         self.refresh(viewer.layers.selection.active)
         on_layers_changed(viewer, self._on_layers_changed)
+        self.native.activated.connect(self._present)
+
+    def _present(self) -> None:
+        """Show what the user picked. A program's choice leaves the view alone."""
+        if self.value is not None:
+            framing_of(self._viewer).present(self.value)
+
+    def _is_new_scan(self, layer: Layer) -> bool:
+        report = layer.metadata.get(REPORT_KEY)
+        is_simulated = isinstance(report, dict) and report.get("function") == SIMULATE
+        return report is None or (is_simulated and self.follows_simulations)
 
     def required(self) -> Image:
         if self.value is None:
@@ -70,7 +84,7 @@ class SourcePicker(LayerChoice):
         return self.value
 
     def _on_layers_changed(self) -> None:
-        opened = [layer for layer in self.new_layers() if REPORT_KEY not in layer.metadata]
+        opened = list(filter(self._is_new_scan, self.new_layers()))
         self._move_to(opened[-1] if opened else self.value)
 
 

@@ -1,13 +1,12 @@
 """The one layer that shows a widget's previews."""
 
-from functools import partial
-
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Shapes
-from qtpy.QtCore import QTimer
 
 from napari_kspace.plugin.directions import ScreenView
+from napari_kspace.plugin.discarding import discard_soon
 from napari_kspace.plugin.drawing import tool_kept
+from napari_kspace.plugin.framing import framing_of
 from napari_kspace.plugin.layers import Cut, LayerData, add_layer, replace_contents
 from napari_kspace.plugin.previews import Crossing
 
@@ -25,6 +24,10 @@ class PreviewLayer:
     @property
     def was_deleted(self) -> bool:
         return self._layer is not None and self._layer not in self._viewer.layers
+
+    @property
+    def is_shown(self) -> bool:
+        return self._layer is not None and not self.was_deleted
 
     def show(self, description: LayerData) -> Image:
         values, settings, kind = description
@@ -52,12 +55,14 @@ class PreviewLayer:
         if cut is None and before is not None:
             self._view_before = None
             before.show(self._viewer)
+            framing_of(self._viewer).refit()
         elif cut is not None and before is None:
             self._view_before = view = ScreenView.of(self._viewer)
             across, phase = (axis - len(cut) for axis, at in enumerate(cut) if at is None)
             shown = (across, phase) if view.order[-1] == phase else (phase, across)
             order = (*(axis for axis in view.order if axis not in shown), *shown)
             view._replace(order=order).show(self._viewer)
+            framing_of(self._viewer).refit()
 
     def sliders(self, at: Crossing) -> object:
         """Return the part of a crossing that decides which plane is on show."""
@@ -75,8 +80,7 @@ class PreviewLayer:
         layer, self._layer = self._layer, None
         self.turn_to(None)
         if layer is not None:
-            # Later, since this can be called while napari is removing other layers.
-            QTimer.singleShot(0, partial(_discard, self._viewer, layer))
+            discard_soon(self._viewer, layer)
 
     def _added(self, description: LayerData) -> Image:
         """Add it under the topmost drawings."""
@@ -88,8 +92,3 @@ class PreviewLayer:
             layer = add_layer(self._viewer, description)
             layers.move(len(layers) - 1, place)
         return layer
-
-
-def _discard(viewer: ViewerModel, layer: Image) -> None:
-    if layer in viewer.layers:
-        viewer.layers.remove(layer)

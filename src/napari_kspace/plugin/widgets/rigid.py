@@ -53,8 +53,8 @@ class RigidWidget(CorrectionWidget):
         )
         self.add_tool(roi, "roi")
         self.add_tool(outline, "support")
-        self.add_tool(self._plot)
-        self.add_tool(self._save)
+        self.add_output(self._plot)
+        self.add_output(self._save)
         self._picker.changed.connect(self._forget_traces)
         napari_viewer.dims.events.point.connect(self._plot_trace)
         self._plot_trace()
@@ -96,7 +96,7 @@ class RigidWidget(CorrectionWidget):
             rejected = times[lines["rejected"][order]]
         if curves or self._plot.curves:
             self._plot.plot(curves, "time, in lines", ", ".join(units), {"rejected": rejected})
-        self._save.enabled = lines is not None
+        self._save.enabled = self._save.visible = lines is not None
 
     def _draw_roi(self) -> None:
         self.draw_boxes("roi", "Draw around the part that should be sharp, with some background.")
@@ -124,7 +124,7 @@ class RigidWidget(CorrectionWidget):
     def _save_trace(self) -> None:
         if (lines := self._shown_trace()) is None:
             raise KspaceError("There is no trace yet. Preview or apply a correction first.")
-        if answer := ask_target(self, "Save trace", "trace.csv", "CSV (*.csv)"):
-            target, overwrite = answer
+        if answer := ask_target(self, "Save trace", "trace", ".csv", "CSV (*.csv)"):
+            target, overwrite, _ = answer
             write_trace(target, lines["trace"], overwrite)
             self._jobs.say(f"Saved {target.name}.")

@@ -1,17 +1,26 @@
 """Asks where to save a file."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from magicgui.widgets import Widget
 from qtpy.QtWidgets import QFileDialog
 
 
-def ask_target(parent: Widget, title: str, suggested: str, kinds: str) -> tuple[Path, bool] | None:
-    """Return a path with the suggested name's suffix, and whether it may be replaced."""
-    name, _ = QFileDialog.getSaveFileName(parent.native, title, suggested, kinds)
+class Target(NamedTuple):
+    """Where to save."""
+
+    path: Path
+    may_replace: bool
+    kind: str
+    """The file type that was chosen."""
+
+
+def ask_target(parent: Widget, title: str, stem: str, suffix: str, kinds: str) -> Target | None:
+    """Suggest a name, and return one that ends in the suffix."""
+    name, kind = QFileDialog.getSaveFileName(parent.native, title, stem + suffix, kinds)
     if not name:
         return None
-    suffix = Path(suggested).suffix
     # The dialog has asked about replacing only the name that it returned.
     is_whole = name.lower().endswith(suffix)
-    return Path(name if is_whole else name + suffix), is_whole
+    return Target(Path(name if is_whole else name + suffix), is_whole, kind)

@@ -42,7 +42,7 @@ class SenseWidget(CorrectionWidget):
     }
     prominent = ("maps", "calibration")
     extra_styles: ClassVar[Styles] = {
-        "g_factor": {"colormap": "inferno", "contrast_limits": (0.0, 5.0)},
+        "g_factor": {"colormap": "inferno", "contrast_limits": (0.0, 5.0), "colour_bar": True},
         "maps": {"axis": "coil", "contrast_limits": (0.0, 1.0)},
     }
 
@@ -50,7 +50,7 @@ class SenseWidget(CorrectionWidget):
         super().__init__(napari_viewer)
         noise = self._button(
             "draw_noise_box",
-            "Noise box",
+            "Draw noise box",
             "Measure the coils' noise in a box that you draw outside the object.",
             self._draw_noise_box,
         )
@@ -60,11 +60,12 @@ class SenseWidget(CorrectionWidget):
             "Outline the slice on show in a Labels layer, which limits where the object may lie.",
             self._edit_support,
         )
+        self._await_calls(support)
         self.add_tool(row(support, noise), "support")
 
     def on_result(self, result: Result, canvas: Canvas, plane: Shape | None) -> str:
         if not result.report["changed"]:
-            return "To try an acceleration, press Undersample in Simulate."
+            return "To try an acceleration, set one in Simulate."
         means = np.ravel(np.array(result.report["metrics"].get("mean_g", []), float))
         return f"The mean g-factor is {np.nanmean(means):.2f}." if np.isfinite(means).any() else ""
 
@@ -82,20 +83,26 @@ class SenseWidget(CorrectionWidget):
 
     def _edit_support(self) -> None:
         canvas = self.canvas()
-        shape, existing = canvas.shape, self._drawn["support"].value
-        covered = canvas.mask(existing)
-        painted = np.array(np.broadcast_to(False if covered is None else covered, shape))
-        if not painted[canvas.shown_plane].any():
-            painted[canvas.shown_plane] = self._outline(canvas)
-        self._drawn["support"].value = layer = canvas.labels(_SUPPORT, painted)
-        canvas.start_drawing(layer, "paint")
-        self._jobs.say(
-            "Paint so that all of the object is covered. Unpainted slices are automatic."
-        )
+        index, covered = canvas.shown_plane, canvas.mask(self._drawn["support"].value)
+        painted = np.array(np.broadcast_to(False if covered is None else covered, canvas.shape))
+        load = scan_loader(canvas.source, canvas.read_first, index)
 
-    def _outline(self, canvas: Canvas) -> Array | bool:
-        scan = scan_loader(canvas.source, canvas.read_first, canvas.shown_plane)()
-        check_coils(scan)
-        plane = scaled_plane(scan, (0,) * len(canvas.stack))
-        block = None if plane is None else calibration_block(plane, CoilOptions())[0]
-        return block is not None and regridded(outline(block), canvas.plane_shape)
+        def work(*_: object) -> None:
+            if not painted[index].any():
+                painted[index] = _outline(load())
+
+        def finish(_: None) -> str:
+            canvas.check_unchanged()
+            self._drawn["support"].value = layer = canvas.labels(_SUPPORT, painted)
+            canvas.start_drawing(layer, "paint")
+            return "Paint so that all of the object is covered. Unpainted slices are automatic."
+
+        self.start_tool(work, finish)
+
+
+def _outline(scan: Scan) -> Array | bool:
+    """Return the object in a scan of one plane."""
+    check_coils(scan)
+    plane = scaled_plane(scan, (0,) * len(scan.leading_axes))
+    block = None if plane is None else calibration_block(plane, CoilOptions())[0]
+    return block is not None and regridded(outline(block), scan.kspace.shape[-2:])

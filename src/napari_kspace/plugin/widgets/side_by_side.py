@@ -9,11 +9,12 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes
 
 from napari_kspace.plugin.drawing import OPEN_KINDS, tool_kept
-from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY, fit_view
+from napari_kspace.plugin.framing import framing_of
+from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY
 from napari_kspace.plugin.sources import check_plain, shown_plane
 
 _WINDOW = ("contrast_limits", "gamma")
-_EQUAL_SCALES = 2.0
+_EQUAL_SCALES = 1.25
 """Images whose bright parts differ by less than this factor share a window."""
 _PLACEMENT = ("ndim", "scale", "translate", "rotate", "shear", "units", "axis_labels")
 
@@ -48,7 +49,7 @@ class SideBySide:
 
     def _arrange(self, images: Sequence[Image], shapes: Shapes | None) -> None:
         layers, grid = self._viewer.layers, self._viewer.canvas.grid
-        self._undo.callback(fit_view, self._viewer, images)
+        self._undo.callback(framing_of(self._viewer).fit, images)
         self._undo.callback(self._reorder, list(layers))
         cells: list[Layer] = list(images)
         if shapes is not None:
@@ -63,7 +64,7 @@ class SideBySide:
         self._set(grid, "shape", (1 if len(images) < 4 else -1, -1))
         self._set(grid, "enabled", True)
         self._caption(images)
-        fit_view(self._viewer, images)
+        framing_of(self._viewer).fit(images)
         changes = [layers.events.inserted, layers.events.removed, layers.events.reordered]
         for event in (*changes, grid.events.enabled, *(x.events.visible for x in layers)):
             event.connect(self._on_view_changed)
