@@ -112,6 +112,7 @@ def draw_artifact(name: str) -> None:
 
 def take_screenshots() -> None:
     import napari
+    from qtpy.QtWidgets import QDockWidget
 
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
@@ -123,22 +124,39 @@ def take_screenshots() -> None:
         shot = viewer.screenshot(canvas_only=False, flash=False)
         Image.fromarray(shot).convert("RGB").save(FOLDER / f"{name}.png", optimize=True)
 
-    (source,) = viewer.open_sample("napari-kspace", "ghosts-radial-band-reject")
-    correct, compare = (open_dock(viewer, name) for name in ("Correct", "Compare"))
-    open_dock(viewer, "Correct").wait()
-    correct.apply.clicked()
-    correct.wait()
-    compare.side_by_side.value = True
-    save(correct, "viewer")
+    def corrected(sample: str) -> Any:
+        viewer.layers.clear()
+        viewer.open_sample("napari-kspace", sample)
+        widget = open_dock(viewer, "Correct")
+        widget.wait()
+        widget.apply.clicked()
+        widget.wait()
+        widget.view.value = "wipe"
+        return widget
 
-    compare.side_by_side.value, source.visible = False, False
+    save(corrected("accelerated"), "correct")
+
+    viewer.layers.clear()
+    simulate = open_dock(viewer, "Simulate")
+    simulate.update(phantom="abdomen", preset="Spikes")
+    save(simulate, "simulate")
+    simulate.preview.value = False
+
     kspace = open_dock(viewer, "k-space")
-    kspace.update(layer=viewer.layers[-1], method="blank")
+    kspace.method.value = "blank"
     kspace.wait()
     kspace.bad.value.brush_size = 24
     kspace.bad.value.paint((128, 128), 1)
     viewer.cursor.position = kspace.bad.value.data_to_world((100, 150))
     save(kspace, "kspace")
+
+    correct = corrected("rigid-shots")
+    for layer in viewer.layers[:2]:
+        layer.contrast_limits = 0, 0.5 * layer.contrast_limits[1]
+    for dock in viewer.window.main_menu.window().findChildren(QDockWidget):
+        dock.setVisible(dock is correct.native.parent())
+    viewer.window.resize(1100, 768)
+    save(correct, "viewer")
     viewer.close()
 
 
