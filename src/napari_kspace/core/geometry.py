@@ -25,6 +25,8 @@ class Geometry:
     """A 3D scan's field of view along its slices, without oversampling."""
     slab_positions: tuple[Vector, ...] | None = None
     """The `position` of each slab, for a scan with a slab axis."""
+    mm_per_hz: float | None = None
+    """How far EPI moves what is off resonance, toward higher lines."""
     read_first: bool = False
     """Whether the source stores its planes as (read, phase)."""
     knows_phase_axis: bool = False
@@ -73,6 +75,7 @@ class Geometry:
             voxel_size=sizes and (sizes[0], sizes[2], sizes[1]),
             orientation=axes and (axes[0], axes[2], axes[1]),
             displayed_fov=fov and (fov[1], fov[0]),
+            mm_per_hz=None,
             read_first=not self.read_first,
         )
 

@@ -10,10 +10,17 @@ from numpy.typing import ArrayLike
 
 from napari_kspace.core import sampling
 from napari_kspace.core.axes import SCAN_AXES, check_axes_fit, parse_axes
+from napari_kspace.core.bands import (
+    MOST_BANDS,
+    Bands,
+    for_each_band,
+    readouts_for_each_band,
+    repeated_slices,
+)
 from napari_kspace.core.checks import checked_samples
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.geometry import Geometry
-from napari_kspace.core.lazy import Stack, map_planes
+from napari_kspace.core.lazy import LazyStack, Stack, map_planes
 from napari_kspace.core.protocol import Fields
 from napari_kspace.core.provenance import OptionValue, Origin, Step
 from napari_kspace.core.readouts import Readouts
@@ -112,6 +119,8 @@ class Scan:
     """Whether the reader could not settle its axes, domain or line order. The notes say why."""
     readouts: Readouts | None = None
     """A row for each readout, if the file keeps their order. Restacking the planes drops it."""
+    bands: Bands | None = None
+    """Set while each slice holds the sum of those that were excited with it."""
     protocol: Mapping[str, Any] = field(default_factory=Fields)
     header: Mapping[str, str] = field(default_factory=Fields)
 
@@ -133,6 +142,7 @@ class Scan:
         mask: ArrayLike | None = None,
         shots: ArrayLike | None = None,
         breathing: ArrayLike | None = None,
+        bands: int = 1,
     ) -> "Scan":
         """Make a scan from a copy of an array, taken as given: nothing is guessed or recentred.
 
@@ -154,6 +164,9 @@ class Scan:
         breathing
             For each phase line, a belt's or navigator's signal, in any unit. Where slices or
             partitions differ, both take the axes of `array` without ``coil`` and ``read``.
+        bands
+            How many slices each plane is the sum of. The scan gets that many times the slices,
+            which `sense` separates with a reference scan of them all.
 
         Examples
         --------
@@ -192,7 +205,7 @@ class Scan:
             if domain == "kspace":
                 kspace = to_image(kspace, (axis,))
                 measured, volume_mask = split_mask(measured, axis)
-        return cls(
+        scan = cls(
             kspace=kspace,
             mask=sampling.compact(measured),
             leading_axes=_partitions_as_slices(leading),
@@ -205,6 +218,11 @@ class Scan:
             shots=shots,
             breathing=breathing,
         )
+        if not isinstance(bands, int | np.integer) or not 1 <= bands <= MOST_BANDS:
+            raise KspaceError(
+                f"bands must be a whole number from 1 to {MOST_BANDS}, not {bands!r}."
+            )
+        return scan if bands == 1 else with_bands(scan, Bands(int(bands)))
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -236,6 +254,53 @@ class Scan:
 
 def stack_shape(scan: Scan) -> Shape:
     return scan.kspace.shape[:-3]
+
+
+def with_bands(scan: Scan, bands: Bands) -> Scan:
+    """Give a scan whose planes are sums of slices a plane for each of those slices."""
+    names, factor = scan.leading_axes, bands.factor
+    if is_volume(scan) or not scan.has_phase or "slice" in names[:-1]:
+        raise KspaceError(
+            "Bands need the complex data of a 2D scan, with slice as the last axis of its stack. "
+            "Leave bands out, or check the axes."
+        )
+    if "slice" not in names:
+        scan = _with_slice_axis(scan)
+    stack, table = stack_shape(scan), scan.readouts
+    per_line: dict[str, Any] = {
+        name: for_each_band(getattr(scan, name), -2, factor) for name in ("shots", "breathing")
+    }
+    note = (
+        f"It is a multiband scan: each slice holds the sum of {factor}, until sense or correct "
+        "separates them."
+    )
+    return replace(
+        scan,
+        kspace=repeated_slices(scan.kspace, len(stack) - 1, factor),
+        mask=for_each_band(scan.mask, -4, factor),
+        **per_line,
+        readouts=table and readouts_for_each_band(table, stack, factor),
+        navigators=None,
+        bands=bands,
+        notes=(*scan.notes, note),
+    )
+
+
+def _with_slice_axis(scan: Scan) -> Scan:
+    def widened(values: Any, axis: int) -> Any:
+        return values if values is None or values.ndim < -axis else np.expand_dims(values, axis)
+
+    kspace, stack = scan.kspace, (*stack_shape(scan), 1)
+    planes = LazyStack(stack, kspace.shape[-3:], kspace.dtype, lambda at: kspace[at[:-1]])
+    return replace(
+        scan,
+        kspace=planes if isinstance(kspace, LazyStack) else np.asarray(planes),
+        leading_axes=(*scan.leading_axes, "slice"),
+        mask=widened(scan.mask, -4),
+        shots=widened(scan.shots, -2),
+        breathing=widened(scan.breathing, -2),
+        readouts=scan.readouts and replace(scan.readouts, stack=stack),
+    )
 
 
 def split_mask(measured: BoolArray, axis: int) -> tuple[BoolArray, BoolArray | None]:

@@ -41,7 +41,7 @@ from napari_kspace.io.raw import (
 )
 
 _HEAD_BYTES = 4096
-_BARE = ("variable", "axes", "domain", "centred", "shift", "encoding")
+_BARE = ("variable", "axes", "domain", "centred", "shift", "encoding", "bands")
 
 Matcher = Callable[[Path, bytes], bool]
 
@@ -117,7 +117,7 @@ FORMATS = (
         "ISMRMRD",
         _hdf5_with(ismrmrd.is_ismrmrd),
         ismrmrd.read_ismrmrd,
-        ("measurement", "axes", "centred", "shift", "sequence", "encoding"),
+        ("measurement", "axes", "centred", "shift", "sequence", "encoding", "bands"),
     ),
     _bare("HDF5", lambda _, head: hdf5.has_magic(head), hdf5.open_hdf5),
     _bare("NumPy .npz", _starts(*npy.ZIP_MAGICS), npy.open_npz),
@@ -147,7 +147,7 @@ FORMATS = (
         "Siemens twix",
         lambda _, head: twix_blocks.layout_of(head) is not None,
         twix.read_twix,
-        ("measurement", "centred", "shift", "sequence"),
+        ("measurement", "centred", "shift", "sequence", "bands"),
     ),
     PULSEQ,
     Format(

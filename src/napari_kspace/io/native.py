@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_kspace.core.bands import Bands
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.lazy import Stack
@@ -198,6 +199,7 @@ def put_all_but_kspace(group: Any, scan: Scan) -> None:
         "is_doubtful": scan.is_doubtful,
         "notes": scan.notes,
         "geometry": asdict(scan.geometry),
+        "bands": scan.bands and asdict(scan.bands),
         "phantom": scan.phantom and dict(scan.phantom),
         "history": steps,
         "protocol": dict(scan.protocol),
@@ -263,9 +265,16 @@ def scan_around(path: Path, group: Any, kspace: Stack) -> Scan:
         readouts=_get_readouts(group["readouts"], arrays["kspace"].shape[:-3])
         if "readouts" in group
         else None,
+        bands=_get_bands(details.get("bands"), kspace.shape),
         protocol=Fields(_restored(details.get("protocol", {}), group)),
         header=Fields(details.get("header")),
     )
+
+
+def _get_bands(entries: Mapping[str, Any] | None, shape: Shape) -> Bands | None:
+    if entries and (entries["factor"] < 2 or shape[-4] % entries["factor"]):
+        raise KspaceError("Its bands do not fit its slices. It is damaged: copy it again.")
+    return Bands(**entries) if entries else None
 
 
 def _get_readouts(group: Any, stack: Shape) -> Readouts:

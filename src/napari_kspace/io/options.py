@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from napari_kspace.core.bands import MOST_BANDS
 from napari_kspace.core.scan import Encoding
 from napari_kspace.engine.options import option
 
@@ -56,6 +57,11 @@ class ReadOptions:
         None,
         "For images that do not say: whether each slice was excited alone (2d), or all were "
         "encoded together (3d).",
+    )
+    bands: int | None = option(
+        None,
+        "How many slices were excited at once, for a multiband scan whose file does not say so.",
+        limits=(1, MOST_BANDS),
     )
 
 

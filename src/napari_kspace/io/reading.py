@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from napari_kspace.core.axes import PLANE_AXES, parse_axes
+from napari_kspace.core.bands import stated_bands
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.lazy import LazyStack, Stack
 from napari_kspace.core.provenance import Origin
 from napari_kspace.core.result import Result
-from napari_kspace.core.scan import Encoding, Scan, is_volume
+from napari_kspace.core.scan import Encoding, Scan, is_volume, with_bands
 from napari_kspace.engine.options import build
 from napari_kspace.io import cfl, native
 from napari_kspace.io.bare.centring import half_fov_ramp
@@ -47,7 +48,8 @@ def read(
         ``domain``, ``"kspace"``, ``"image"`` or ``"hybrid"``; ``centred``, True to take the
         array or its header as it is and False if its origin is in the corner; ``shift``, the axes
         along which to move the image by half the field of view; ``sequence``, a Pulseq scan's
-        .seq file; and ``encoding``, ``"2d"`` or ``"3d"``, for images that do not say.
+        .seq file; ``encoding``, ``"2d"`` or ``"3d"``, for images that do not say; and ``bands``,
+        the slices that were excited at once.
 
     Raises
     ------
@@ -136,6 +138,8 @@ def _read(path: Path, options: ReadOptions) -> Scan:
     if not scan.mask.any() or (isinstance(scan.kspace, np.ndarray) and not scan.kspace.any()):
         raise KspaceError("The data are all zeros, so they hold no signal. Check the export.")
     scan = _encoded(scan, options.encoding) if options.encoding else scan
+    if scan.bands is None and (bands := stated_bands(options.bands or 1)):
+        scan = with_bands(scan, bands)
     if "partition" in (options.shift or "") and not is_volume(scan):
         raise KspaceError("It is no 3D scan, so it has no partitions to shift. Leave them out.")
     return _shifted(scan, options.shift) if options.shift and origin.stored is None else scan

@@ -91,7 +91,7 @@ def write_mif(path: Path, export: Export) -> None:
         if isinstance(source, MifLayout)
         else tuple(f"+{n}" for n in range(len(sizes)))
     )
-    described = sidecars.description_of(export.scan, layout.axes, export.content)
+    described = sidecars.description_of(export, layout.axes)
     entries = (
         source.entries
         if isinstance(source, MifLayout)

@@ -12,6 +12,7 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.provenance import stem_of
+from napari_kspace.core.scan import is_volume
 from napari_kspace.io.export import FORMAT_MARK, Export
 from napari_kspace.io.images.nifti import geometry_in
 from napari_kspace.io.images.nifti_file import Layout
@@ -26,8 +27,8 @@ def write_nifti(path: Path, export: Export) -> None:
     origin, (layout, source) = export.scan.origin, layout_for(export)
     _write(path, layout, export, plane_for(layout, export))
     beside = dict(origin.sidecars) if origin and source else {}
-    if export.scan.protocol and ".json" not in beside:
-        description = description_of(export.scan, layout.axes, export.content)
+    if (export.scan.protocol or export.scan.geometry.mm_per_hz) and ".json" not in beside:
+        description = description_of(export, layout.axes)
         beside[".json"] = json.dumps(description, indent=2).encode()
     for suffix, content in beside.items():
         path.with_name(stem_of(path) + suffix).write_bytes(content)
@@ -125,7 +126,14 @@ def _new_head(export: Export) -> bytes:
     if geometry.orientation:
         header.set_qform(affine := _affine(geometry, header["pixdim"][1:4], (rows, columns)), 1)
         header.set_sform(affine, 1)
-    header.set_xyzt_units("mm" if geometry.voxel_size else "unknown")
+    # Only in single-shot EPI does a frame take one repetition time.
+    is_series = export.axes_with_slice_last[-2:-1] == ("repetition",) and geometry.mm_per_hz
+    period = export.scan.protocol.get("repetition_time_ms", 0) / 1e3
+    if is_timed := bool(
+        is_series and period and export.scan.shots is None and not is_volume(export.scan)
+    ):
+        header["pixdim"][4] = period
+    header.set_xyzt_units("mm" if geometry.voxel_size else "unknown", "sec" if is_timed else None)
     if geometry.knows_phase_axis:
         header.set_dim_info(*((1, 0) if geometry.read_first else (0, 1)), 2)
     header["descrip"] = FORMAT_MARK

@@ -13,6 +13,7 @@ from napari_kspace.core.protocol import Fields, header_of, protocol_of
 from napari_kspace.core.provenance import stem_of
 from napari_kspace.core.scan import Scan
 from napari_kspace.core.version import VERSION
+from napari_kspace.io.export import Export
 from napari_kspace.io.paths import beside
 from napari_kspace.io.text import decoded
 
@@ -72,23 +73,54 @@ def protocol_in(description: dict[str, Any]) -> Fields:
     return protocol_of(sequence=description.get("SequenceName"), **numbers)
 
 
-def description_of(scan: Scan, axes: tuple[int, int, int], content: str) -> dict[str, Any]:
+def description_of(export: Export, axes: tuple[int, int, int]) -> dict[str, Any]:
     """Return a sidecar's entries. `axes` are the file's of the slices, the rows and the columns."""
+    scan, content = export.scan, export.content
+    lines = export.plane_shape[-1 if scan.geometry.read_first else -2]
     entries: dict[str, Any] = {"SequenceName": scan.protocol.get("sequence")}
     for ours, (theirs, unit) in _BIDS.items():
         values = [float(f"{value / unit:.7g}") for value in np.ravel(scan.protocol.get(ours, ()))]
         entries[theirs] = values[0] if len(values) == 1 else values
     geometry = scan.geometry
+    phase_axis = "ijk"[axes[1 + geometry.read_first]]
     entries |= {
         "EchoTrainLength": scan.protocol.get("echo_train_length"),
         "MRAcquisitionType": scan.encoding and scan.encoding.upper(),
-        # The direction's sign is not known.
-        "PhaseEncodingAxis": geometry.knows_phase_axis and "ijk"[axes[1 + geometry.read_first]],
+        # Only EPI tells the direction's sign.
+        "PhaseEncodingAxis": geometry.knows_phase_axis and not geometry.mm_per_hz and phase_axis,
+        **_epi_entries(scan, phase_axis, lines),
         "Units": content == "phase" and "rad",
         "ConversionSoftware": _OUR_NAME,
         "ConversionSoftwareVersion": VERSION,
     }
     return {name: value for name, value in entries.items() if value}
+
+
+def _epi_entries(scan: Scan, phase_axis: str, lines: int) -> dict[str, Any]:
+    """Return what the correction of distortion and of slice timing need."""
+    if not (mm_per_hz := scan.geometry.mm_per_hz):
+        return {}
+    spacing = abs(mm_per_hz) / (lines * scan.geometry.spacing("phase"))
+    times = _slice_times(scan)
+    bands = len(times) // max(len(set(times)), 1)
+    return {
+        "PhaseEncodingDirection": phase_axis + "-" * (mm_per_hz < 0),
+        "EffectiveEchoSpacing": float(f"{spacing:.6g}"),
+        "TotalReadoutTime": float(f"{spacing * (lines - 1):.6g}"),
+        "SliceTiming": times,
+        "MultibandAccelerationFactor": bands > 1 and bands,
+    }
+
+
+def _slice_times(scan: Scan) -> list[float]:
+    """Return when each slice of the first volume began, if each took a single shot."""
+    table = scan.readouts
+    if table is None or table.time is None or table.partition is not None or scan.shots is not None:
+        return []
+    count = table.stack[-1] if scan.leading_axes[-1:] == ("slice",) else 0
+    starts, is_first = np.full(count, np.inf), table.plane < count
+    np.minimum.at(starts, table.plane[is_first], table.time[is_first])
+    return np.round(starts - starts.min(), 4).tolist() if count and starts.max() < np.inf else []
 
 
 def is_ours(file: Path) -> bool:

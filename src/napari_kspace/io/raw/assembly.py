@@ -1,12 +1,16 @@
 """Puts readouts on a grid."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from napari_kspace.core.lazy import Stack
+from napari_kspace.io.loaded import planes_from
+from napari_kspace.io.partitions import slices_from
 from napari_kspace.io.raw import epi
-from napari_kspace.io.raw.readouts import Fetch, Trapezoid
+from napari_kspace.io.raw.readouts import Encoding, Fetch
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray, Shape
 
 
@@ -37,14 +41,30 @@ class Grid:
 
     shape: Shape
     fetch: Fetch
-    gradient: Trapezoid | None
+    encoding: Encoding
 
     def lines(self, rows: Array) -> Iterator[Array]:
         """Give each readout in k-space order, evenly sampled."""
-        for is_reversed, data in zip(rows["is_reversed"].tolist(), self.fetch(rows), strict=True):
-            if self.gradient is not None:
-                data = data @ epi.regridding(self.gradient, data.shape[-1])
+        gradient, width = self.encoding.gradient, self.encoding.fov[2]
+        kinds = rows[["is_reversed", "is_even", "off_centre"]].tolist()
+        for (is_reversed, is_even, mm), data in zip(kinds, self.fetch(rows), strict=True):
+            if gradient is not None and not is_even:
+                if 0 < abs(mm) < width:
+                    shift = (-mm if is_reversed else mm) / width
+                    data = data * epi.missed_phase(gradient, data.shape[-1], shift)
+                data = data @ epi.regridding(gradient, data.shape[-1])
             yield data[:, ::-1] if is_reversed else data
+
+    def stacked(
+        self, path: Path, stack: Shape, coils: int, load: Callable[[Shape, int], Array]
+    ) -> Stack:
+        """Return the slices of planes that `load` gives by their index and partition."""
+        plane = (coils, *self.shape[1:])
+        if self.shape[0] == 1:
+            return planes_from(path, stack, plane, lambda at: load(at, 0))
+        return slices_from(
+            path, (*stack, self.shape[0]), len(stack), plane, lambda at: load(at[:-1], at[-1])
+        )
 
     def mask(self, rows: Array) -> BoolArray:
         """Return the (partition, phase, read) samples that were measured."""

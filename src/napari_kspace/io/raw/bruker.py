@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_kspace.core.bands import stated_bands
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.protocol import PROTON_HZ_PER_TESLA, Fields, header_of, protocol_of
 from napari_kspace.io.guards import check_complete, check_count
@@ -231,7 +232,7 @@ def _encoding(parameters: Parameters) -> Encoding:
         fov=(depth, height, width),
         displayed_fov=(float(fov[1]), float(fov[0])),
         displayed_depth=float(fov[2]) if len(final) > 2 else 0,
-        bands=parameters.count("PVM_MbEncAccelFactor"),
+        bands=stated_bands(parameters.count("PVM_MbEncAccelFactor")),
     )
 
 

@@ -22,6 +22,29 @@ _BOUNDS = [(-0.3, 0.3), (-2, 2)]
 @lru_cache(4)
 def regridding(gradient: Trapezoid, samples: int) -> Array:
     """Return the matrix that takes a row of samples even in time to one even in k-space."""
+    return resampling(_places(gradient, samples), samples)
+
+
+@lru_cache(256)
+def missed_phase(gradient: Trapezoid, samples: int, shift: float) -> Array:
+    """Return the factors that finish centring a forward readout, `shift` fields of view off.
+
+    The receiver's frequency is fixed, so it suits only the gradient's flat top. The sign is that of
+    twixtools.
+    """
+    places = _places(gradient, samples)
+    lag = np.diff(places).max(initial=0) * np.arange(samples) - places
+    return np.asarray(np.exp(2j * np.pi * shift * (lag - lag[samples // 2])), np.complex64)
+
+
+def line_step(rows: Array) -> float:
+    """Return the lines by which a plane's readouts advance with each echo, or 0 if it is no EPI."""
+    turns = np.diff(rows["is_reversed"])
+    return float(np.median(np.diff(rows["line"])[turns])) if 2 * turns.sum() > len(turns) else 0.0
+
+
+def _places(gradient: Trapezoid, samples: int) -> Array:
+    """Return where each sample lies, in steps of the even grid."""
     ramp, flat = gradient.ramp, gradient.flat
     times = gradient.delay + (np.arange(samples) + 0.5) * gradient.duration / samples
     if not (ramp > 0 and 0 <= times[0] < times[-1] <= 2 * ramp + flat and samples <= _MOST_SAMPLES):
@@ -29,7 +52,7 @@ def regridding(gradient: Trapezoid, samples: int) -> Array:
     falling = np.clip(times - ramp - flat, 0, ramp)
     area = np.minimum(times, ramp) ** 2 / (2 * ramp) + np.clip(times - ramp, 0, flat)
     area += falling - falling**2 / (2 * ramp)
-    return resampling((area - area[0]) * (samples - 1) / (area[-1] - area[0]), samples)
+    return np.asarray((area - area[0]) * (samples - 1) / (area[-1] - area[0]))
 
 
 def resampling(measured_at: Array, samples: int) -> Array:

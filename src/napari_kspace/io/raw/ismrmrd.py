@@ -156,16 +156,20 @@ def _read_raw(path: Path, dataset: Any, rows: _Rows, space: int, options: ReadOp
         return mrd_writing.read_back(path, dataset.parent, heads, lambda rows: fetch(table[rows]))
     if sequence := pulseq.sequence_for(path, options.sequence, header):
         stated = mrd_header.protocol_in(header, "")
-        return pulseq.sort_by_sequence(path, table, fetch, sequence, stated)
+        return pulseq.sort_by_sequence(
+            path, table, fetch, sequence, stated, is_siemens=mrd_header.is_siemens(header)
+        )
     section = mrd_header.encoding_section(header, space)
-    encoding = replace(mrd_header.encoding_of(section), tick=mrd_header.tick_of(header))
+    encoding = mrd_header.encoding_of(section, header, options.bands)
     for own in np.unique(heads["encoding_space_ref"]):
         text = mrd_header.encoding_section(header, own)
+        table["is_even"][heads["encoding_space_ref"] == own] = not mrd_header.gradient_of(text)
         for axis, step in (("line", 1), ("partition", 2)):
             limit = f"encodingLimits/kspace_encoding_step_{step}/center"
             centre = mrd_header.number_at(text, limit, NOT_STATED)
             table[f"centre_{axis}"][heads["encoding_space_ref"] == own] = centre
     if mrd_header.is_siemens(header):
+        table["off_centre"] = (table["position"] * table["directions"][:, 2]).sum(axis=1)
         run_against_gradients(table)
     else:
         _drop_coil_correction_scans(table)
@@ -201,7 +205,9 @@ def _table(heads: Array, space: int) -> Array:
     table["is_image"] = _is_image(heads) & in_space
     table["is_noise"] = _has(heads, _NOISE)
     table["is_feedback"] = _has(heads, *_FEEDBACK)
-    table["is_navigator"] = _has(heads, _PHASE_CORRECTION) & in_space
+    is_correction = _has(heads, _PHASE_CORRECTION)
+    is_reference_only = _has(heads, _REFERENCE_ONLY) & ~_has(heads, _REFERENCE_AND_IMAGE)
+    table["is_navigator"] = is_correction & in_space & ~is_reference_only
     table["tracks_motion"] = _has(heads, _NAVIGATION, _PHASE_STABILISATION)
     table["is_reversed"] = _has(heads, _REVERSED)
     table["has_low_gain"] = _has(heads, _COIL_CORRECTION)
@@ -210,6 +216,10 @@ def _table(heads: Array, space: int) -> Array:
     # A separate reference scan may have an encoding of its own.
     own = is_reference & in_space
     table["is_reference"] = own if own.any() else is_reference & ~_is_image(heads)
+    spaces = heads["encoding_space_ref"]
+    table["is_reference_navigator"] = (
+        is_correction & ~table["is_navigator"] & np.isin(spaces, spaces[table["is_reference"]])
+    )
     return table
 
 

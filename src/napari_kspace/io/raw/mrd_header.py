@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_kspace.core.bands import stated_bands
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.protocol import PROTON_HZ_PER_TESLA, Fields, header_of, protocol_of
 from napari_kspace.core.scan import Scan
@@ -55,7 +56,7 @@ def number_at(text: str, path: str, default: float = 0) -> float:
     return value if math.isfinite(value) and 0 <= value < 2**31 else default
 
 
-def encoding_of(section: str) -> Encoding:
+def encoding_of(section: str, header: str = "", bands: int | None = None) -> Encoding:
     trajectory = _text_at(section, "trajectory").lower()
     if trajectory not in ("", "cartesian", "epi", "other"):
         raise KspaceError(f"Its trajectory is {trajectory[:40]}. {NOT_CARTESIAN}")
@@ -69,13 +70,23 @@ def encoding_of(section: str) -> Encoding:
         max(int(size), round(wanted * fov / shown) if shown else 0)
         for size, fov, wanted, shown in zip(encoded, encoded_fov, final, final_fov, strict=True)
     )
+    distance, gradient = number_at(section, "multiband/spacing/dZ"), gradient_of(section)
+    # In a train, one lobe of the gradient follows the other.
+    lobe = (2 * gradient.ramp + gradient.flat) / 1e6 if gradient else 0
     return Encoding(
         matrix=(1 if encoded[0] == 1 else partitions, lines, samples),
         fov=(encoded_fov[0], encoded_fov[1], encoded_fov[2]),
-        bands=int(number_at(section, "multiband_factor")),
+        bands=stated_bands(
+            bands or number_at(section, "multiband_factor"),
+            distance * number_at(section, "multiband/deltaKz") % 1,
+        ),
+        band_distance=distance,
+        tick=_tick_of(header),
+        echo_spacing=number_at(header, "sequenceParameters/echo_spacing") / 1e3 or lobe,
+        is_mirrored=is_siemens(header),
         displayed_fov=(final_fov[1], final_fov[2]),
         displayed_depth=final_fov[0],
-        gradient=_gradient(section) if trajectory == "epi" else None,
+        gradient=gradient,
         echo_train=int(number_at(section, "echoTrainLength")),
     )
 
@@ -94,7 +105,7 @@ def is_siemens(header: str) -> bool:
     return "siemens" in _text_at(header, "systemVendor").lower()
 
 
-def tick_of(header: str) -> float:
+def _tick_of(header: str) -> float:
     """Return the seconds in a step of the time stamps, which the format leaves open, or 0."""
     vendor = _text_at(header, "systemVendor").lower()
     # GE's converter stamps the time of the conversion.
@@ -145,7 +156,9 @@ def _fields_in(header: str, section: str) -> Fields:
     return header_of(entries, [name for name in entries if name.endswith(_WORDS)])
 
 
-def _gradient(section: str) -> Trapezoid | None:
+def gradient_of(section: str) -> Trapezoid | None:
+    if _text_at(section, "trajectory").lower() != "epi":
+        return None
     description = _text_at(section, "trajectoryDescription")
     entries = _elements(description, "userParameterLong") + _elements(
         description, "userParameterDouble"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_kspace.io.raw.assembly import Grid, kept_samples, offsets
-from napari_kspace.io.raw.stacking import Stacking
+from napari_kspace.io.raw.stacking import Serving, Stacking
 from napari_kspace.physics.arrays import Array, ComplexArray, Shape
 from napari_kspace.physics.fourier import resize_centred, to_image, to_kspace
 
@@ -14,14 +14,14 @@ _PARALLEL = 0.99  # the cosine of 8 degrees. Echoes that lie further from both a
 
 
 def navigator_loader(
-    table: Array, planes: dict[Shape, Array], stacking: Stacking, grid: Grid, fov: tuple[float, ...]
+    table: Array, has_reversed: bool, planes: dict[Shape, Array], stacking: Stacking, grid: Grid
 ) -> tuple[Shape, Callable[[Shape], ComplexArray]] | None:
     """Return the shape of one plane of `Scan.navigators` and its loader, if the scan has any.
 
     An echo is taken to span the readout's field of view, whichever way it runs.
     """
     # Without reversed lines, phase-correction echoes are no references against the N/2 ghost.
-    is_spare = table["is_navigator"] & ~table["is_reversed"].any()
+    is_spare = table["is_navigator"] & (not has_reversed)
     echoes = table[(table["tracks_motion"] | is_spare) & ~table["is_feedback"]]
     line = max(planes.values(), key=len)[0]
     if grid.shape[0] > 1 or not len(echoes):
@@ -33,14 +33,16 @@ def navigator_loader(
     )
     echoes["is_reversed"] ^= (cosines < -_PARALLEL).any(axis=1)
     axes = [echoes[np.abs(cosine) > _PARALLEL] for cosine in cosines.T]
+    serving = [Serving(stacking, rows) for rows in axes]
 
-    def taken_with(index: Shape, rows: Array) -> Array:
-        own = stacking.serving(rows, index)
-        return _taken_with(own if len(own) else rows, planes[index])
+    def taken_with(index: Shape, axis: int) -> Array:
+        own = serving[axis][index]
+        return _taken_with(own if len(own) else axes[axis], planes[index])
 
-    counts = (len(np.unique(taken_with(at, rows)["number"])) for at in planes for rows in axes)
+    counts = (len(np.unique(taken_with(at, axis)["number"])) for at in planes for axis in (0, 1))
     if all(count < _FEWEST for count in counts):
         return None
+    fov = grid.encoding.fov
     ratio = fov[1] / fov[2] if all(fov[1:]) else grid.shape[1] / grid.shape[2]
     samples = int(max(rows["samples"].max(initial=0) for rows in axes))
     shape = (2, int(line["coils"]), grid.shape[1], samples)
@@ -48,8 +50,8 @@ def navigator_loader(
     def load(index: Shape) -> ComplexArray:
         values = np.zeros(shape, np.complex64)
         places = offsets(planes[index], "line") + grid.shape[1] // 2
-        for own, candidates in zip(values, axes, strict=True):
-            rows = taken_with(index, candidates)
+        for axis, own in enumerate(values):
+            rows = taken_with(index, axis)
             for at, start, stop, data in zip(
                 places, *kept_samples(rows), grid.lines(rows), strict=False
             ):

@@ -13,6 +13,7 @@ from napari_kspace.core.scan import Scan
 from napari_kspace.io.guards import check_count, damage_reported
 from napari_kspace.io.paths import beside, user_path
 from napari_kspace.io.raw import epi
+from napari_kspace.io.raw.pulseq_bands import bands_of, set_references
 from napari_kspace.io.raw.pulseq_file import PulseSequence, traced
 from napari_kspace.io.raw.pulseq_text import Outline, read_outline, signature_of
 from napari_kspace.io.raw.readouts import READOUT, Encoding, Fetch
@@ -55,7 +56,13 @@ def scan_beside(sequence: Path) -> Path | None:
 
 
 def sort_by_sequence(
-    path: Path, stored: Array, fetch: Fetch, sequence_path: Path, stated: Fields
+    path: Path,
+    stored: Array,
+    fetch: Fetch,
+    sequence_path: Path,
+    stated: Fields,
+    *,
+    is_siemens: bool,
 ) -> Scan:
     """Sort a raw file's readouts, of which only the samples and field strength are believed."""
     name = sequence_path.name
@@ -79,6 +86,7 @@ def sort_by_sequence(
             resampling = resamplings[played[number]]
             yield data if resampling is None else data @ resampling
 
+    encoding = replace(encoding, is_mirrored=is_siemens)
     scan = sort_lines(path, table, evenly_sampled, encoding, trust_header=True)
     notes = ["Its lines, echoes and field of view come from its Pulseq sequence."]
     if sequence.guesses_uses:
@@ -166,8 +174,10 @@ def _table(sequence: PulseSequence, name: str) -> tuple[Array, Encoding, list[Ar
     phase, across = sorted({0, 1, 2} - {read}, key=lambda axis: axis == sequence.slice_axis)
     # A sweep spans at most as many steps as it has samples.
     finest = _TOLERANCE * sweeps.max() / table["samples"].max()
-    fov = {}
-    for counter, axis in (("line", phase), ("partition", across)):
+    fov, heights = {"partition": 0.0}, sequence.slice_offsets[is_encoded]
+    # In a multiband scan, blips along the slice axis tell the bands apart and make no partitions.
+    is_multiband = set_references(rows, heights)
+    for counter, axis in [("line", phase), ("partition", across)][: 2 - is_multiband]:
         steps, size = _on_grid(middles[:, axis], sequence.fov[axis], finest)
         # EPI's blips may reach into the readout, by half a step at each end.
         reach = (1 + _TOLERANCE) / size if steps is not None and steps.any() else 20 * finest
@@ -180,7 +190,10 @@ def _table(sequence: PulseSequence, name: str) -> tuple[Array, Encoding, list[Ar
         )
     along = [paths[at][read] for at in np.flatnonzero(is_encoded)]
     resampled, width = _place_samples(rows, along, sequence.fov[read], refusal)
-    spacing = _count(rows, sequence.excitations[is_encoded], sequence.slice_offsets[is_encoded])
+    spacing = _count(rows, sequence.excitations[is_encoded], heights[:, 0])
+    bands, spacing = (
+        bands_of(rows, heights, middles[:, across]) if is_multiband else (None, spacing)
+    )
     table[is_encoded] = rows
     by_number = dict(zip(np.flatnonzero(is_encoded).tolist(), resampled, strict=True))
     depth = fov["partition"] if rows["partition"].any() else spacing or sequence.fov[across]
@@ -189,6 +202,8 @@ def _table(sequence: PulseSequence, name: str) -> tuple[Array, Encoding, list[Ar
         displayed_fov=(1e3 * sequence.fov[phase], 1e3 * sequence.fov[read]),
         is_exact=True,
         tick=_TICK,
+        echo_spacing=float(np.median(np.diff(sequence.times[is_encoded]))),
+        bands=bands,
     )
     return table, encoding, [by_number.get(at) for at in range(len(table))]
 
@@ -203,10 +218,12 @@ def _set_roles(table: Array, sequence: PulseSequence, has_gradient: Array) -> Ar
         table[counter] = label(name) - label(name).min()
     table["is_noise"] = (label("NOISE") > 0) | (sequence.excitations == 0)
     is_encoded: Array = has_gradient & ~table["is_noise"]
-    table["is_navigator"] = is_encoded & (label("NAV") > 0)
-    is_line = is_encoded & ~table["is_navigator"]
+    is_line = is_encoded & (label("NAV") == 0)
+    serves_image = (label("REF") == 0) | (label("IMA") > 0)
+    table["is_navigator"] = is_encoded & ~is_line & serves_image
+    table["is_reference_navigator"] = is_encoded & ~is_line & ~serves_image
     table["is_reference"] = is_line & (label("REF") > 0)
-    table["is_image"] = is_line & (~table["is_reference"] | (label("IMA") > 0))
+    table["is_image"] = is_line & serves_image
     return is_encoded
 
 
@@ -276,7 +293,10 @@ def _count(rows: Array, excitations: Array, offsets: Array) -> float:
         # EPI's navigators, if they have no label, repeat one line before the train moves on.
         repeats = int(np.argmax(train["line"] != train["line"][0]))
         if repeats > 1 and len(np.unique(train["line"][repeats:])) == len(train) - repeats > 3:
-            train["is_navigator"][:repeats], train["is_image"][:repeats] = True, False
+            lines = train[:repeats]
+            lines["is_navigator"] |= lines["is_image"]
+            lines["is_reference_navigator"] |= lines["is_reference"] & ~lines["is_image"]
+            lines["is_image"] = lines["is_reference"] = False
     image = rows[rows["is_image"]]
     if not len(image):
         return 0.0

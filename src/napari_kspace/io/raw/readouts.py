@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_kspace.core.bands import Bands
+from napari_kspace.core.repeats import REPEAT
 from napari_kspace.physics.arrays import Array
 
-COUNTERS = ("set", "repetition", "cardiac_phase", "echo", "slice")
+COUNTERS = (REPEAT, "set", "repetition", "cardiac_phase", "echo", "slice")
 """Those that become axes, the outermost first."""
 
 NOT_STATED = -1
@@ -17,9 +19,11 @@ READOUT = np.dtype(
     [
         ("number", "i8"),  # what `Fetch` knows it by
         *((role, "?") for role in ("is_image", "is_reference", "is_noise", "is_navigator")),
+        ("is_reference_navigator", "?"),  # a phase-correction line of the reference scan
         ("tracks_motion", "?"),  # an echo without phase encoding, between the lines
         ("is_feedback", "?"),  # it steers the scanner, and may see another place
         ("is_reversed", "?"),
+        ("is_even", "?"),  # it is not sampled on the gradient's ramps, even if the image is
         ("has_low_gain", "?"),  # Siemens' raw-data correction applies
         *((name, "i4") for name in COUNTERS),
         *((name, "i4") for name in ("line", "partition", "average", "segment")),
@@ -29,6 +33,7 @@ READOUT = np.dtype(
         ("time", "i8"),  # in ticks of any clock
         ("breathing", "f4"),  # a belt's signal at that time
         ("dwell", "f4"),
+        ("off_centre", "f4"),  # mm along the readout, which a fixed frequency of the receiver undid
         ("position", "f4", 3),  # of the slice's centre: LPS, mm
         ("directions", "f4", (3, 3)),  # of slice, phase and read; zero if unknown
     ]
@@ -92,8 +97,13 @@ class Encoding:
     echo_train: int = 0
     tick: float = 0
     """Of the readouts' clock, in seconds."""
-    bands: int = 1
-    """How many slices were excited at once."""
+    echo_spacing: float = 0
+    """In seconds."""
+    is_mirrored: bool = False
+    """Whether the image runs against the gradients, as in `run_against_gradients`."""
+    bands: Bands | None = None
+    band_distance: float = 0
+    """Between the slices of a group, in mm."""
     is_exact: bool = False
     """Whether the readouts' places come from the gradients, and need no check."""
     may_be_unordered: bool = False

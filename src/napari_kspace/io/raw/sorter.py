@@ -1,6 +1,5 @@
 """The line sorter: from any raw format's table of readouts to a scan."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,23 +8,24 @@ import numpy as np
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.geometry import Geometry
-from napari_kspace.core.lazy import Stack
 from napari_kspace.core.mask_stack import stacked_masks
-from napari_kspace.core.scan import Scan, split_mask
+from napari_kspace.core.repeats import REPEAT, averaged, can_be_averaged
+from napari_kspace.core.scan import Scan, split_mask, with_bands
 from napari_kspace.io.guards import check_size
 from napari_kspace.io.loaded import planes_from
-from napari_kspace.io.partitions import slices_from
 from napari_kspace.io.placement import geometry_of, geometry_of_slabs
-from napari_kspace.io.raw import epi
+from napari_kspace.io.raw import epi, repeats
 from napari_kspace.io.raw.assembly import Grid, extent, kept_samples, offsets
 from napari_kspace.io.raw.breathing import breathing_of
 from napari_kspace.io.raw.centres import CentreCheck, typical_plane
+from napari_kspace.io.raw.drift import Drift
 from napari_kspace.io.raw.line_order import order_doubt
 from napari_kspace.io.raw.navigators import navigator_loader
 from napari_kspace.io.raw.noise import noise_covariance
 from napari_kspace.io.raw.readouts import NOT_STATED, Encoding, Fetch
+from napari_kspace.io.raw.reference import Reference, in_band_order
 from napari_kspace.io.raw.shots import readouts_of
-from napari_kspace.io.raw.stacking import Stacking, separate_repeats
+from napari_kspace.io.raw.stacking import Serving, Stacking, separate_repeats
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 
 # No acceleration and padding leave a grid this many times larger than its data.
@@ -38,83 +38,107 @@ def sort_lines(
     image, notes = _image_readouts(table)
     lost = _blank_readouts(table, notes)
     coils = int(image["coils"][0])
-    table = table[(table["coils"] == coils) & np.less(*kept_samples(table))]
+    # The image's rows are most of a long series, and are not held twice.
+    is_other = ~table["is_image"] | table["is_reference"] | table["tracks_motion"]
+    others = table[is_other & (table["coils"] == coils) & np.less(*kept_samples(table))]
     more, is_guessed = separate_repeats(image, encoding.matrix, fetch)
     notes += more
-    stacking, claimed = Stacking.of(image), image[0].copy()
-    check = CentreCheck(Grid((), fetch, encoding.gradient), encoding.matrix, trust_header)
+    claimed, is_own_image = image[0].copy(), table["is_image"].any()
+    check = CentreCheck(Grid((), fetch, encoding), encoding.matrix, trust_header)
     measured = _without_zero_tail(image, fetch, notes)
     is_doubtful = not encoding.is_exact and _check_places(
         image, measured, bool(lost), check, is_guessed or encoding.may_be_unordered, notes
     )
-    if encoding.bands > 1:
-        notes.append(
-            f"It is a multiband scan: each image is the sum of {encoding.bands} slices, which are "
-            "not separated here. Correct the scanner's images instead."
+    grid = Grid(_grid_shape(image, encoding, [] if is_doubtful else notes), fetch, encoding)
+    _check_grid(image, grid.shape)
+    if has_repeats := repeats.averages_disagree(image[:measured], grid):
+        for rows in (image, others):
+            rows[REPEAT], rows["average"] = rows["average"], 0
+    reference = Reference.in_table(others, claimed, image) if is_own_image else None
+    if reference and not encoding.is_exact:
+        check.correct(reference.rows)
+    if reference and not reference.fits(grid.shape):
+        reference = None
+        notes.append("The reference lines do not fit the scan's grid, and were left out.")
+    stacking = Stacking.of(image)
+    slices = stacking.firsts_of_slices(image)
+    bands = encoding.bands if grid.shape[0] == 1 else None
+    if is_unseparated := bands != encoding.bands:
+        notes.append("It is a multiband 3D scan, whose slabs are not separated here.")
+    if bands and reference and len(reference.slices) != bands.factor * len(slices):
+        reference = None
+        notes.append("The reference scan does not have every slice alone, and was left out.")
+    if bands and reference and len(slices) > 1:
+        stacking = Stacking(
+            stacking.values | {"slice": in_band_order(slices, reference.slices)["slice"]}
         )
-    shape = _grid_shape(image, encoding, [] if is_doubtful else notes)
-    check_size((*stacking.shape, shape[0]), (coils, *shape[1:]))
-    check_size((), shape)
-    if (
-        np.prod((*stacking.shape, *shape), dtype=float)
-        > _MOST_GRID_PER_DATA * image["samples"].sum()
-    ):
-        raise KspaceError(
-            f"Its header and counters claim a grid over {_MOST_GRID_PER_DATA} times larger than "
-            "its data, which is the limit. It is probably damaged: copy or export it again."
-        )
-    grid, planes = Grid(shape, fetch, encoding.gradient), stacking.split(image[:measured])
-    navigators = table[table["is_navigator"] & (table["samples"] == image["samples"][0])]
-    notes += _remarks(image, planes, navigators, grid)
+    scan = _assembled(path, image[:measured], others, stacking, grid, notes)
+    if bands:
+        scan = with_bands(scan, bands)
+        slices = reference.slices if reference else slices
+        stacking = Stacking(stacking.values | {"slice": slices["slice"]})
+    geometry, more = _geometry(slices, epi.line_step(typical_plane(image)), grid)
+    scan = replace(
+        scan,
+        notes=(*scan.notes, *more),
+        geometry=geometry,
+        is_doubtful=is_doubtful or is_unseparated,
+        calibration=reference.planes(path, grid, stacking) if reference else None,
+        noise_covariance=noise_covariance(others[others["is_noise"]], fetch, image),
+    )
+    if has_repeats and scan.shots is None and can_be_averaged(scan):
+        return replace(averaged(scan), notes=(*scan.notes, repeats.ALIGNED))
+    return replace(scan, notes=(*scan.notes, *[repeats.KEPT_APART] * has_repeats))
 
-    def stack_of(own: Grid, rows_of: Callable[[Shape], Array]) -> Stack:
-        def load(index: Shape, partition: int = 0) -> Array:
-            return own.plane(rows_of(index), partition, stacking.serving(navigators, index), coils)
 
-        plane, stack = (coils, *own.shape[1:]), stacking.shape
-        if own.shape[0] == 1:
-            return planes_from(path, stack, plane, load)
-        return slices_from(
-            path, (*stack, own.shape[0]), len(stack), plane, lambda at: load(at[:-1], at[-1])
-        )
+def _assembled(
+    path: Path, image: Array, others: Array, stacking: Stacking, grid: Grid, notes: list[str]
+) -> Scan:
+    """Return the samples on their grid, with what is known of each line."""
+    planes, coils, is_3d = stacking.split(image), int(image["coils"][0]), grid.shape[0] > 1
+    navigators = others[others["is_navigator"] & (others["samples"] == image["samples"][0])]
+    notes = [*notes, *_remarks(image, planes, navigators, grid)]
+    serving, drift = Serving(stacking, navigators), None
+    step = epi.line_step(max(planes.values(), key=len))
+    if step and (found := Drift(image, navigators, grid, step)).is_measured:
+        drift = found
+        notes.append(drift.note)
 
-    calibration = None
-    if len(reference := _reference_readouts(table, claimed, image[0])):
-        if not encoding.is_exact:
-            check.correct(reference)
-        own = extent(reference)
-        if (
-            all(size <= 2 * full for size, full in zip(own, shape, strict=True))
-            and own[0] <= shape[0]
-        ):
-            reference_grid = Grid((shape[0], *own[1:]), fetch, encoding.gradient)
-            calibration = stack_of(reference_grid, lambda at: stacking.serving(reference, at))
-        else:
-            notes.append("The reference lines do not fit the scan's grid, and were left out.")
-    geometry, placement_notes = _geometry(image, stacking, shape, encoding)
+    def load(index: Shape, partition: int) -> Array:
+        plane = grid.plane(rows := planes[index], partition, serving[index], coils)
+        return plane * drift.undoing(int(rows["repetition"][0])) if drift and len(rows) else plane
+
     names = tuple(stacking.values)
-    if shape[0] > 1:
+    if is_3d:
         names = (*("slab" if name == "slice" else name for name in names), "slice")
     mask, volume_mask = _masks(grid, planes, stacking.shape)
-    echoes = navigator_loader(table, planes, stacking, grid, encoding.fov)
-    readouts, shots = readouts_of(planes, stacking.shape, grid, encoding)
+    has_reversed = any(rows["is_reversed"].any() for rows in (image, others))
+    echoes = navigator_loader(others, has_reversed, planes, stacking, grid)
+    readouts, shots = readouts_of(planes, stacking.shape, grid, grid.encoding)
     return Scan(
-        kspace=stack_of(grid, planes.__getitem__),
+        kspace=grid.stacked(path, stacking.shape, coils, load),
         mask=mask,
         volume_mask=volume_mask,
-        encoding="3d" if shape[0] > 1 else "2d",
+        encoding="3d" if is_3d else "2d",
         readouts=readouts,
         shots=shots,
         breathing=breathing_of(planes, stacking.shape, grid, echoes[1] if echoes else None),
         navigators=None if echoes is None else planes_from(path, stacking.shape, *echoes),
         leading_axes=names,
-        notes=(*notes, *placement_notes),
-        geometry=geometry,
-        is_doubtful=is_doubtful or encoding.bands > 1,
-        calibration=calibration,
-        noise_covariance=noise_covariance(table[table["is_noise"]], fetch, image),
-        acquisition_order=_acquisition_order(planes) if shape[0] == 1 else None,
+        notes=tuple(notes),
+        acquisition_order=None if is_3d else _acquisition_order(planes),
     )
+
+
+def _check_grid(image: Array, shape: Shape) -> None:
+    stack = Stacking.of(image).shape
+    check_size((*stack, shape[0]), (int(image["coils"][0]), *shape[1:]))
+    check_size((), shape)
+    if np.prod((*stack, *shape), dtype=float) > _MOST_GRID_PER_DATA * image["samples"].sum():
+        raise KspaceError(
+            f"Its header and counters claim a grid over {_MOST_GRID_PER_DATA} times larger than "
+            "its data, which is the limit. It is probably damaged: copy or export it again."
+        )
 
 
 def _image_readouts(table: Array) -> tuple[Array, list[str]]:
@@ -130,17 +154,6 @@ def _image_readouts(table: Array) -> tuple[Array, list[str]]:
     if odd := np.count_nonzero(image["coils"] != usual):
         notes.append(f"{odd} readouts were left out: they do not have the others' {usual} coils.")
     return image[image["coils"] == usual], notes
-
-
-def _reference_readouts(table: Array, claimed: Array, found: Array) -> Array:
-    """Return the reference scan, if any of its lines are not part of the image."""
-    reference: Array = table[table["is_reference"]]
-    if reference["is_image"].all() or not table["is_image"].any():
-        return reference[:0]
-    if reference["is_image"].any():  # embedded, so it shares the image's centre
-        for name in ("centre_line", "centre_partition", "centre_sample"):
-            reference[name] += found[name] - claimed[name]
-    return reference
 
 
 def _blank_readouts(table: Array, notes: list[str]) -> int:
@@ -226,7 +239,7 @@ def _remarks(image: Array, planes: dict[Shape, Array], navigators: Array, grid: 
     if empty := sum(not len(rows) for rows in planes.values()):
         notes.append(f"{empty} of its {len(planes)} planes have no readouts, and are empty.")
     notes += _incomplete_planes(planes, grid)
-    if grid.gradient is not None:
+    if grid.encoding.gradient is not None:
         notes.append(epi.RESAMPLED)
     if image["is_reversed"].any() and len(np.unique(navigators["is_reversed"])) == 2:
         notes.append("The phase-correction lines were applied against the N/2 ghost.")
@@ -263,18 +276,20 @@ def _masks(
     return split_mask(masks.swapaxes(-4, -3), len(stack))
 
 
-def _geometry(
-    image: Array, stacking: Stacking, shape: Shape, encoding: Encoding
-) -> tuple[Geometry, list[str]]:
-    numbers = stacking.values.get("slice", image["slice"][:1])
-    slices = image[[np.argmax(image["slice"] == number) for number in numbers]]
+def _geometry(slices: Array, step: float, grid: Grid) -> tuple[Geometry, list[str]]:
+    """Take a readout of each slice, and the `epi.line_step`."""
+    shape, encoding = grid.shape, grid.encoding
     thickness, height, width = np.divide(encoding.fov, shape).tolist()
+    if encoding.bands and len(slices) == 1:
+        thickness = encoding.band_distance or thickness
+    seconds = step and encoding.echo_spacing / (-step if encoding.is_mirrored else step)
     placed = slices["position"], slices["directions"], (thickness, height, width)
     shown, depth, notes = encoding.oversampling(is_3d=shape[0] > 1)
     details: dict[str, Any] = {
         "displayed_fov": shown,
         "displayed_depth": depth,
         "knows_phase_axis": True,
+        "mm_per_hz": seconds * encoding.fov[1] or None,
     }
     if shape[0] > 1:
         geometry, more = geometry_of_slabs(*placed, shape[0], **details)

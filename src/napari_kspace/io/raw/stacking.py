@@ -109,18 +109,38 @@ class Stacking:
         ends = np.searchsorted(flat[order], np.arange(1, np.prod(self.shape, dtype=int)))
         return dict(zip(np.ndindex(self.shape), np.split(rows[order], ends), strict=True))
 
-    def serving(self, rows: Array, index: Shape) -> Array:
-        """Return those of the reference or navigator readouts that best match a plane."""
+    def firsts_of_slices(self, rows: Array) -> Array:
+        """Return the first readout of each slice."""
+        numbers = self.values.get("slice", rows["slice"][:1])
+        return np.asarray(rows[[np.argmax(rows["slice"] == number) for number in numbers]])
+
+
+class Serving:
+    """Gives those of some reference or navigator readouts that best match a plane."""
+
+    def __init__(self, stacking: Stacking, rows: Array) -> None:
+        self._values, self._rows = stacking.values, rows
+        self._by_slice = groups_of(rows, rows["slice"]) if "slice" in stacking.values else None
+
+    def __getitem__(self, index: Shape) -> Array:
         wanted = {
-            name: values[at] for (name, values), at in zip(self.values.items(), index, strict=True)
+            name: own[at] for (name, own), at in zip(self._values.items(), index, strict=True)
         }
-        if "slice" in wanted:
-            rows = rows[rows["slice"] == wanted["slice"]]
-        for name in reversed(COUNTERS):
-            if len(rows):
-                distance = np.abs(rows[name] - wanted.get(name, 0))
-                rows = rows[rows[name] == rows[name][distance.argmin()]]
-        return rows
+        rows = self._rows
+        if self._by_slice is not None:
+            rows = self._by_slice.get(wanted["slice"], rows[:0])
+        is_kept = np.ones(len(rows), bool)
+        for name in reversed(COUNTERS if len(rows) else ()):
+            counters = rows[name][is_kept]
+            is_kept &= rows[name] == counters[np.abs(counters - wanted.get(name, 0)).argmin()]
+        return np.asarray(rows[is_kept])
+
+
+def groups_of(values: Array, keys: Array) -> dict[int, Array]:
+    """Sort values by their keys. Those with one key keep their order."""
+    order = np.argsort(keys, kind="stable")
+    distinct, starts = np.unique(keys[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(values[order], starts[1:]), strict=False))
 
 
 def occurrences(rows: Array, names: tuple[str, ...]) -> Array:

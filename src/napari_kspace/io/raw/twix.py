@@ -24,9 +24,10 @@ from napari_kspace.physics.arrays import Array
 
 _PHASE_CORRECTION, _REFERENCE, _REFERENCE_AND_IMAGE, _REFLECT, _NOISE = 21, 22, 23, 24, 25
 _LOW_GAIN, _PHASE_STABILISATION = 10, 15
+_SINGLE_BAND, _SINGLE_BAND_CORRECTION, _SKIP_REGRIDDING = 38, 39, 55
 _FEEDBACK = (1, 2)
-# Also phase stabilisation, multiband references, dummy scans and FID navigators.
-_OTHER_DATA = (*_FEEDBACK, 14, 15, 38, 39, 51, 60)
+# Also phase stabilisation, dummy scans and FID navigators.
+_OTHER_DATA = (*_FEEDBACK, 14, 15, _SINGLE_BAND_CORRECTION, 51, 60)
 _COUNTERS = (
     "line", "average", "slice", "partition", "echo", "cardiac_phase", "repetition", "set", "segment"
 )  # fmt: skip
@@ -40,7 +41,9 @@ def read_twix(path: Path, options: ReadOptions) -> Loaded:
     table = _table(found[index], protocol)
     fetch = _with_gain_restored(found[index].fetch, table, protocol, notes)
     if sequence := pulseq.sequence_for(path, options.sequence, protocol.text):
-        scan = pulseq.sort_by_sequence(path, table, fetch, sequence, protocol.described())
+        scan = pulseq.sort_by_sequence(
+            path, table, fetch, sequence, protocol.described(), is_siemens=True
+        )
         return Loaded(replace(scan, notes=(*notes, *scan.notes)))
     for earlier in reversed(found[:index]):
         if not table["is_noise"].any():
@@ -51,7 +54,8 @@ def read_twix(path: Path, options: ReadOptions) -> Loaded:
         for centre in ("centre_line", "centre_partition"):
             table[centre] = NOT_STATED
     run_against_gradients(table)
-    encoding = protocol.encoding(len(np.unique(table["partition"][table["is_image"]])) > 1)
+    is_3d = len(np.unique(table["partition"][table["is_image"]])) > 1
+    encoding = protocol.encoding(is_3d, options.bands)
     scan = sort_lines(path, table, fetch, encoding, bool(options.centred))
     lines = len(np.unique(table["line"][table["is_image"]]))
     scan = replace(
@@ -91,6 +95,7 @@ def _table(measurement: Measurement, protocol: Protocol) -> Array:
         "centre_sample",
         "centre_line",
         "centre_partition",
+        "off_centre",
         "position",
         "time",
     ):
@@ -102,8 +107,13 @@ def _table(measurement: Measurement, protocol: Protocol) -> Array:
     table["directions"] = _directions(headers["quaternion"])
     is_data = ~has(_NOISE, _PHASE_CORRECTION, *_OTHER_DATA)
     is_reference_only = has(_REFERENCE) & ~has(_REFERENCE_AND_IMAGE)
-    table["is_image"] = is_data & ~is_reference_only
-    table["is_reference"] = is_data & has(_REFERENCE, _REFERENCE_AND_IMAGE)
+    is_single_band = has(_SINGLE_BAND, _SINGLE_BAND_CORRECTION) & ~is_reference_only
+    table["is_image"] = is_data & ~is_reference_only & ~is_single_band
+    # A single-band scan skips lines as the image does, so the coils' own reference comes first.
+    serves = is_reference_only if (is_data & is_reference_only).any() else is_single_band
+    table["is_reference"] = is_data & (serves | has(_REFERENCE_AND_IMAGE) & ~is_single_band.any())
+    table["is_reference_navigator"] = serves & has(_PHASE_CORRECTION, _SINGLE_BAND_CORRECTION)
+    table["is_even"] = has(_SKIP_REGRIDDING)
     table["is_noise"], table["is_reversed"] = has(_NOISE), has(_REFLECT)
     table["has_low_gain"] = has(_LOW_GAIN)
     if not protocol.is_adjustment:
@@ -112,7 +122,7 @@ def _table(measurement: Measurement, protocol: Protocol) -> Array:
         table["dwell"][has(_NOISE)] = duration / table["samples"][has(_NOISE)]
     table["tracks_motion"] = has(_PHASE_STABILISATION)
     table["is_feedback"] = has(*_FEEDBACK)
-    table["is_navigator"] = has(_PHASE_CORRECTION) & ~is_reference_only
+    table["is_navigator"] = has(_PHASE_CORRECTION) & ~is_reference_only & ~is_single_band
     return table
 
 

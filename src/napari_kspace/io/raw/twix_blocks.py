@@ -39,6 +39,7 @@ class Layout:
             "counters": (("<u2", 14), 12),
             "cut_off": (("<u2", 2), 40),
             "centre_sample": ("<u2", 44),
+            "off_centre": ("<f4", 48),
             "centre_line": ("<u2", 56),
             "centre_partition": ("<u2", 58),
             "position": (("<f4", 3), self.slice_at - self.flags_at),

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from napari_kspace.core.bands import stated_bands
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.protocol import PROTON_HZ_PER_TESLA, Fields, header_of, protocol_of
 from napari_kspace.io.raw.physiology import SIEMENS_TICK
@@ -87,7 +88,7 @@ class Protocol:
     def setting(self, name: str) -> float:
         return _number(self._settings.get(name, ""))
 
-    def encoding(self, is_3d: bool) -> Encoding:
+    def encoding(self, is_3d: bool, bands: int | None) -> Encoding:
         if kind := _TRAJECTORIES.get(int(self.setting("sKSpace.ucTrajectory"))):
             raise KspaceError(f"Its trajectory is {kind}. {NOT_CARTESIAN}")
         base = self.setting("sKSpace.lBaseResolution")
@@ -97,8 +98,12 @@ class Protocol:
         )
         if self.is_pulseq or not base * width:
             return Encoding(
-                fov=(thickness, height, width), may_be_unordered=self.is_pulseq, tick=SIEMENS_TICK
+                fov=(thickness, height, width),
+                may_be_unordered=self.is_pulseq,
+                tick=SIEMENS_TICK,
+                bands=stated_bands(bands or 1),
             )
+        divisor = self.setting("sSliceAcceleration.lFOVShiftFactor")
         slab, phase = (
             1 + self.setting(f"sKSpace.d{name}OversamplingForDialog") for name in ("Slice", "Phase")
         )
@@ -115,7 +120,12 @@ class Protocol:
             displayed_depth=thickness,
             gradient=self._gradient(),
             tick=SIEMENS_TICK,
-            bands=int(self.setting("sSliceAcceleration.lMultiBandFactor")),
+            echo_spacing=self._parameter("lEchoSpacing") / 1e6,
+            is_mirrored=True,
+            bands=stated_bands(
+                bands or self.setting("sSliceAcceleration.lMultiBandFactor"),
+                1 / divisor if divisor > 1 else 0,
+            ),
         )
 
     def _gradient(self) -> Trapezoid | None:

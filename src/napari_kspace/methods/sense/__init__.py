@@ -44,7 +44,8 @@ def sense(
 ) -> Result:
     """Restore the lines that an accelerated scan skipped, in every coil and slice.
 
-    A 3D scan may skip lines along phase, along partitions, or both.
+    A 3D scan may skip lines along phase, along partitions, or both. The bands of a multiband scan
+    are separated too, by one linear operator for all frames.
 
     Parameters
     ----------
@@ -69,7 +70,7 @@ def sense(
     Result
         Its scan keeps the coils and the measured samples. Zero padding and the missing side of a
         partial-Fourier scan stay unmeasured. Its extras are ``maps``, and ``g_factor`` if the
-        lines are evenly spaced. ``"grappa"`` has neither.
+        lines are evenly spaced. ``"grappa"`` has neither, and a multiband scan no maps.
 
     References
     ----------
@@ -129,9 +130,9 @@ def prepare_sense(
     direct, place = _DIRECT[method], _checked_index(scan, index)
     given = build(direct.options, _with_arrays(options), f"The method {method}")
     given = fitted_options(given, scan)
-    if is_aliased_in_3d(scan):
+    if is_aliased_in_3d(scan) or scan.bands is not None:
         raise KspaceError(
-            "An operator serves one slice, and the slices of this 3D scan fold onto each other. "
+            "An operator serves one slice, and the slices of this scan fold onto each other. "
             "Use sense."
         )
     with single_threaded_blas():

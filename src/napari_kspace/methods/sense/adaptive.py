@@ -20,8 +20,8 @@ from napari_kspace.methods.sense.folding import Folding
 from napari_kspace.methods.sense.margins import without_margins
 from napari_kspace.methods.sense.options import CoilOptions
 from napari_kspace.methods.sense.pattern import acceleration, has_gaps
+from napari_kspace.methods.sense.plans import plan
 from napari_kspace.methods.sense.problem import NOTHING_SKIPPED, Problem
-from napari_kspace.methods.sense.volume import plan
 from napari_kspace.physics.arrays import Array, ComplexArray
 from napari_kspace.physics.coils.compression import column_compression, mix_columns
 from napari_kspace.physics.coils.grids import regridded
@@ -163,6 +163,6 @@ METHOD = Method(
     summary="A prior that adapts to the image's edges and phase. Takes any Cartesian mask.",
     options=AdaptiveOptions,
     correct=correct,
-    plan=partial(plan, correct),
+    plan=partial(plan, "adaptive", correct),
     prepare=prepare,
 )

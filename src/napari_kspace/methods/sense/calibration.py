@@ -18,16 +18,18 @@ from napari_kspace.physics.coils.ratio import low_resolution, taper
 from napari_kspace.physics.fourier import resize_centred, to_image
 from napari_kspace.physics.noise import covariance, estimated_covariance
 
-_TIME_AXES = ("repetition", "frame", "time", "dynamic", "average", "cardiac_phase")
+_TIME_AXES = ("repeat", "repetition", "frame", "time", "dynamic", "average", "cardiac_phase")
 _SERIES_LINES = 32  # of a calibration that frames share. The maps use no more.
 _LEAST_BACKGROUND_PIXELS = 64  # fewer leave the variance uncertain by over an eighth
 
-_Options = TypeVar("_Options", bound=CalibrationOptions)
+_Options = TypeVar("_Options")
 
 
 def prepare(scan: Scan, options: _Options, tick: Tick) -> tuple[Scan, _Options]:
     """Check the scan, and give the frames of a series one calibration and one noise estimate."""
     check_coils(scan)
+    if not isinstance(options, CalibrationOptions):
+        return scan, options  # bands are calibrated by their plan
     if options.calibration is None and (borrowed := series_calibration(scan, tick)) is not None:
         scan = replace(scan, calibration=borrowed)
     is_shared = scan.calibration is not None or options.calibration is not None

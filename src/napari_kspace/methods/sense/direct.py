@@ -17,8 +17,8 @@ from napari_kspace.methods.sense.folding import Folding, g_factor, gram, inverse
 from napari_kspace.methods.sense.lattice import find_lattice
 from napari_kspace.methods.sense.options import CoilOptions, PriorOptions
 from napari_kspace.methods.sense.pattern import has_gaps
+from napari_kspace.methods.sense.plans import plan
 from napari_kspace.methods.sense.problem import FLAT, NO_CALIBRATION, NOTHING_SKIPPED, Problem
-from napari_kspace.methods.sense.volume import plan
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray, FloatArray
 from napari_kspace.physics.coils.grids import regridded
 from napari_kspace.physics.coils.ratio import low_resolution
@@ -118,7 +118,7 @@ class DirectMethod:
             summary=self.summary,
             options=self.options,
             correct=self._correct,
-            plan=partial(plan, self._correct),
+            plan=partial(plan, self.name, self._correct),
             prepare=prepare,
         )
 

@@ -19,6 +19,7 @@ from napari_kspace.methods.sense.calibration import calibration_block, prepare
 from napari_kspace.methods.sense.lattice import Lattice, find_lattice
 from napari_kspace.methods.sense.options import CalibrationOptions
 from napari_kspace.methods.sense.pattern import has_gaps, longest_step, restorable
+from napari_kspace.methods.sense.plans import plan
 from napari_kspace.methods.sense.problem import (
     NO_CALIBRATION,
     NOTHING_SKIPPED,
@@ -26,7 +27,6 @@ from napari_kspace.methods.sense.problem import (
     unfolding_note,
     virtual_coil_count,
 )
-from napari_kspace.methods.sense.volume import plan
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray, Shape, shape_text
 from napari_kspace.physics.coils.compression import compression
 from napari_kspace.physics.coils.whitening import mix
@@ -171,6 +171,6 @@ METHOD = Method(
     summary="Fills each gap from its neighbours in k-space, with no coil maps (Griswold 2002).",
     options=GrappaOptions,
     correct=correct,
-    plan=partial(plan, correct),
+    plan=partial(plan, "grappa", correct),
     prepare=prepare,
 )
