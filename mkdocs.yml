@@ -34,6 +34,7 @@ nav:
       - breathing.md
       - rigid-motion.md
       - sense.md
+      - epi.md
       - partial-fourier.md
       - 3d.md
   - In napari:

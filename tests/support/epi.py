@@ -21,7 +21,7 @@ RAMPS = "".join(
 
 
 def on_ramps(images, shift=0.0):
-    """Sample 32 times a line. The object is `shift` fields of view off, and the receiver follows."""
+    """Sample 32 times a line. The object is `shift` fields of view off centre."""
     fine, times = np.linspace(0, 200, 20001), DELAY + 5 * (np.arange(32) + 0.5)
     area = np.interp(times, fine, np.cumsum(np.minimum(np.minimum(fine, 200 - fine) / RAMP, 1)))
     places = (area - area[0]) * 31 / np.ptp(area) - 16

@@ -82,7 +82,7 @@ def sort_lines(
         scan,
         notes=(*scan.notes, *more),
         geometry=geometry,
-        is_doubtful=is_doubtful or is_unseparated,
+        is_doubtful=is_doubtful or is_unseparated or bands is not None,
         calibration=reference.planes(path, grid, stacking) if reference else None,
         noise_covariance=noise_covariance(others[others["is_noise"]], fetch, image),
     )
