@@ -125,6 +125,12 @@ def test_a_saved_result_brings_back_its_drawings_for_their_widgets(model, tmp_pa
     assert (np.argwhere(own.data).tolist(), own.data.max()) == ([[1, 4, 4]], 7)
     np.testing.assert_allclose(result.data_to_world((1, 8, 6)), source.data_to_world((1, 4, 3)))
 
+    names = [layer.name for layer in model.layers]
+    model.layers.clear()
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (tmp_path / "a.kspace.h5", ""))
+    assert gui.run(gui.make(model, "Inspect"), "Open file…") == "Read a."
+    assert [layer.name for layer in model.layers] == names
+
 
 def test_an_edited_or_ordinary_layer_is_saved_as_it_looks(tmp_path):
     layer = gui.add_scan(ViewerModel(), scan_of(KSPACE))

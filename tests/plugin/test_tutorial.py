@@ -2,6 +2,8 @@
 
 import napari
 from PIL import Image
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QDialog, QFileDialog
 
 import napari_kspace as nk
@@ -30,6 +32,9 @@ def test_the_tutorial(viewer, tmp_path, monkeypatch):
     assert [layer.name for layer in layers] == ["Shepp-Logan", "Shepp-Logan · tv"]
     correct = gui.dock(viewer, "Correct")
     look("0 demo")
+    for view, shown in (("before", [True, False]), ("after", [True, True])):
+        QTest.keyClick(gui.gl_canvas(viewer), Qt.Key.Key_B)
+        assert (correct.view.value, [layer.visible for layer in layers]) == (view, shown)
 
     (source,) = viewer.open_sample("napari-kspace", "accelerated")
     assert correct.wait().startswith("Found: Acceleration")

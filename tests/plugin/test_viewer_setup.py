@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import QCoreApplication
 from qtpy.QtGui import QOpenGLContext
-from qtpy.QtWidgets import QPushButton
+from qtpy.QtWidgets import QCheckBox, QPushButton, QScrollArea
 
 import napari_kspace as nk
 from napari_kspace.core.geometry import Geometry
@@ -91,6 +91,13 @@ def test_mixed_units_do_not_warn_and_all_widgets_fit_a_small_screen(viewer):
         buttons = [b for b in widget.native.findChildren(QPushButton) if b.isVisible()]
         assert [b.property("kind") for b in buttons].count("main") == 1, name
         assert all(b.width() >= b.sizeHint().width() for b in buttons), name
+        for fold in widget.native.findChildren(QCheckBox):
+            if fold.property("kind") == "fold":
+                fold.setChecked(True)
+        for _ in range(2):  # Each nested layout takes a turn.
+            QCoreApplication.processEvents()
+        area = widget.native.findChild(QScrollArea)
+        assert area.widget().width() <= area.viewport().width(), name
         assert [w for w in viewer.window.dock_widgets.values() if w.visible] == [widget]
     assert gui.draw_frame(viewer).shape[:2] == (768, 1366)
     assert widget.native.height() > 600

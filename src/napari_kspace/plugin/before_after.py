@@ -88,6 +88,8 @@ class BeforeAfter:
     def _caption(self, corner: str, text: str) -> None:
         overlays, name = self._viewer.canvas.overlays, f"before_after_{corner}"
         if name not in overlays:
-            overlays[name] = TextOverlay(position=corner, font_size=13)
+            overlays[name] = TextOverlay(
+                position=corner, font_size=13, color="white", box_color="black"
+            )
         overlays[name].text, overlays[name].visible = text, True
         self._undo.callback(setattr, overlays[name], "visible", False)

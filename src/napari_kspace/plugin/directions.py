@@ -78,7 +78,9 @@ class DirectionMarks:
         for edge, text in zip(_EDGES, texts, strict=True):
             name = f"patient_{edge}"
             if text and name not in overlays:
-                overlays[name] = TextOverlay(position=edge, color="orange", font_size=12)
+                overlays[name] = TextOverlay(
+                    position=edge, color="orange", box_color="black", font_size=12
+                )
             if name in overlays:
                 overlays[name].text, overlays[name].visible = text, bool(text)
 

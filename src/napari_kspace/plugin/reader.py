@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from napari.layers import Image
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.scan import Scan
 from napari_kspace.io import cfl
 from napari_kspace.io.formats import distinct_scans, identify
 from napari_kspace.io.reading import read, saved_drawings, saved_result
@@ -32,17 +34,22 @@ def get_reader(path: Paths) -> Callable[[Paths], list[AnyLayer]] | None:
 
 
 def read_layers(path: Paths) -> list[AnyLayer]:
-    return [layer for file in distinct_scans(_as_list(path)) for layer in _layers(file)]
+    return [layer for file in distinct_scans(_as_list(path)) for layer in _layers(read(file))]
 
 
-def _layers(file: Path) -> list[AnyLayer]:
+def add_read_scan(viewer: ViewerModel, scan: Scan) -> Layer:
+    """Add what dropping the scan's file would, and return the scan's own layer."""
+    added = [viewer.add_layer(Layer.create(*layer)) for layer in _layers(scan, viewer)]
+    return next(layer for layer in reversed(added) if isinstance(layer, Image))
+
+
+def _layers(scan: Scan, viewer: ViewerModel | None = None) -> list[AnyLayer]:
     """Describe a scan. A saved result comes with its source under it, and its drawings."""
-    scan = read(file)
     result, drawings = saved_result(scan), saved_drawings(scan)
-    layers = [opened(scan)]
+    layers = [opened(scan, viewer=viewer)]
     if result is not None and result.source is not scan:
         name = layers[0][1]["name"]
-        layers = [opened(result.source, short_name(name, "source"))]
+        layers = [opened(result.source, short_name(name, "source"), viewer)]
         layers.append(result_layer(result, _stand_in(layers[0])))
         layers[1][1]["name"] = name
     elif result is not None:

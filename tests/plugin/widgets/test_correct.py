@@ -15,9 +15,11 @@ from tests.support.truth import head, nrmse
 def test_a_scan_is_examined_corrected_and_its_recipe_replayed(viewer, tmp_path, monkeypatch):
     widget = gui.dock(viewer, "Correct")
     assert widget.outcome.value.startswith("Drop a scan")
+    assert not widget.save_recipe.enabled
     scan = nk.simulate(nk.phantom(size=64, phase=1), truncation=48, partial_fourier=0.7).scan
     np.save(tmp_path / "a.npy", scan.kspace)
-    viewer.open(tmp_path / "a.npy", plugin="napari-kspace")
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "a.npy"), ""))
+    gui.press(widget, "Open file…")
     assert widget.wait() == "Found: Partial Fourier, Truncation. Press Correct."
     assert widget.status_truncation.value == "Found"
 
@@ -152,11 +154,13 @@ def test_a_doubtful_scan_is_not_called_clean(model):
 
 
 def test_what_cannot_be_corrected_is_not_ticked_and_a_clean_scan_says_so(model, monkeypatch):
-    findings = [nk.Finding("ghosts", "A ghost is suspected.", "")]
+    findings = [nk.Finding("ghosts", "In 1 of 2 slices examined. At slice 1: A faint copy.", "")]
     monkeypatch.setattr(correct, "diagnose", lambda *_, **__: tuple(findings))
     layer, widget = model.add_image(head()), gui.make(model, "Correct")
     widget.wait()
-    assert (widget.ghosts.value, widget.status_ghosts.value) == (False, "Not correctable")
+    assert (widget.ghosts.value, widget.status_ghosts.value) == (False, "Only reported")
+    assert widget.evidence_ghosts.value == "A faint copy."
+    assert widget.details_ghosts.value.startswith("In 1 of 2 slices examined.")
     assert (gui.is_offered(widget, widget.ghosts), widget.apply.enabled) == (True, False)
     assert "No artifacts found" not in gui.texts(widget)
     findings.clear()
@@ -164,6 +168,15 @@ def test_what_cannot_be_corrected_is_not_ticked_and_a_clean_scan_says_so(model, 
     widget.wait()
     assert not gui.is_offered(widget, widget.ghosts)
     assert "No artifacts found" in gui.texts(widget)
+    assert any("has no phase" in text for text in gui.texts(widget))
+
+
+def test_an_empty_viewer_offers_a_sample(model, monkeypatch):
+    monkeypatch.setattr(correct, "diagnose", lambda *_, **__: ())
+    widget = gui.make(model, "Correct")
+    gui.run(widget, "Try a sample")
+    assert widget.layer.value.metadata["scan"].kspace.shape[0] == 8
+    assert "Open a scan" not in gui.texts(widget)
 
 
 def test_outcomes_go_with_a_change_of_ticks_and_with_their_layer(model):

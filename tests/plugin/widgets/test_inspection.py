@@ -94,7 +94,8 @@ def test_the_coils_their_noise_and_the_timing_follow_the_slice(model, rng):
     (sheet,), (matrix,) = (
         widget[n].figure.axes[0].images for n in ("montage", "noise_correlation")
     )
-    assert nrmse(sheet.get_array(), np.hstack(abs(ifft(scan.kspace[1])))) < 1e-5
+    first, second, third = abs(ifft(scan.kspace[1]))
+    assert nrmse(sheet.get_array(), np.block([[first, second], [third, 0 * third]])) < 1e-5
     expected = [[1, 0.6, 0], [0.6, 1, 0], [0, 0, 1]]
     np.testing.assert_allclose(matrix.get_array(), expected, atol=0.1)
     widget.page.value = "timing"

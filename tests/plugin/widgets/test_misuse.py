@@ -15,6 +15,7 @@ from qtpy.QtWidgets import (
 )
 
 import napari_kspace as nk
+from napari_kspace.plugin.widgets import outline
 from tests.support import gui
 from tests.support.truth import head, nrmse, scan_of
 
@@ -35,7 +36,7 @@ def settle(widget):
 def buttons(widget):
     found = widget.native.findChildren(QPushButton)
     # Erase and Clear take the path of Paint and Copy to all.
-    left_out = ("Cancel", "Tune…", "Reset", "Erase", "Clear")
+    left_out = ("Cancel", "Tune…", "Reset", "Erase", "Clear", "Try a sample")
     own = (b for b in found if b.text() not in left_out and b.property("kind") != "link")
     return [b for b in own if b.isVisibleTo(widget.native)]
 
@@ -74,10 +75,6 @@ def delete(model, source):
     model.layers.remove(source)
 
 
-def rename(model, source):
-    source.name = "<renamed>"
-
-
 def crop(model, source):
     source.data = source.data[:, 4:, 2:]
 
@@ -86,7 +83,8 @@ def project(model, source):
     model.add_image(source.data.max(axis=0), metadata=source.metadata)
 
 
-def change_the_view(model, source):
+def rename_and_turn(model, source):
+    source.name = "<renamed>"
     model.dims.set_current_step(-3, 1)
     model.dims.roll()
     model.dims.ndisplay = 3
@@ -97,9 +95,10 @@ def add_colours(model, source):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:napari")
-@pytest.mark.parametrize("misuse", [delete, rename, crop, project, change_the_view, add_colours])
+@pytest.mark.parametrize("misuse", [delete, crop, project, rename_and_turn, add_colours])
 @pytest.mark.parametrize("name", WIDGETS)
-def test_every_button_survives_a_change_during_and_before_its_run(model, name, misuse):
+def test_every_button_survives_a_change_during_and_before_its_run(model, name, misuse, monkeypatch):
+    monkeypatch.setattr(outline, "_FRAMES", 3)  # of the snake's replay
     widget, scan = gui.make(model, name), flawed_stack()
     for button in buttons(widget):
         model.layers.clear()

@@ -51,11 +51,10 @@ def test_each_preset_shows_its_artifact_live_beside_its_kspace(model):
         widget.preset.value = preset
         assert widget.wait().startswith("Previewed"), preset
         assert nrmse(model.layers[1].data, source.data) > 0.01, preset
+    widget.update(rotation=1, translation=(1, 1))
     widget.preset.value = "Spikes"
-    assert (gui.is_offered(widget, widget.spikes), gui.is_offered(widget, widget.ghosts)) == (
-        True,
-        False,
-    )
+    assert gui.is_offered(widget, widget.spikes)
+    assert not any(gui.is_offered(widget, x) for x in (widget.ghosts, widget.rotation))
     widget.spikes.value = 5
     widget.wait()
     _, image, kspace = model.layers

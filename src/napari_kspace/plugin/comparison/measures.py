@@ -106,7 +106,9 @@ def _labels(pictures: Sequence[Picture]) -> dict[str, str]:
 def _caveats(pictures: Sequence[Picture], rows: Sequence[Row]) -> list[str]:
     notes = []
     if all(row.ghost_ratio_percent is None for row in rows):
-        notes.append("The ghost ratio needs four noise ROIs, one on each side of the signal.")
+        notes.append("The ghost ratio needs a noise ROI on each of the object's four sides.")
+    if all(row.uniformity_percent is None for row in rows):
+        notes.append("Uniformity needs an ROI that holds a disc of 1 cm².")
     if reshaped := [picture.name for picture in pictures if picture.has_reshaped_noise]:
         notes.append(
             f"In {' and '.join(reshaped)}, a correction has changed the "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
-from napari.utils.colormaps import DirectLabelColormap
+from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.scan import Scan, is_volume
@@ -30,7 +30,8 @@ _GAP = 0.04
 """Between the image and its k-space, as a share of their size."""
 _WIDE = 1.4
 """An image that is this much wider than high gets its k-space below it."""
-_COLOURS = {None: "red", 0: "transparent"}
+_COLOURS = ["transparent", "red"]
+"""Cyclic, since napari compiles for seconds before it shows its first direct colour map."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class KspacePanel:
         canvas, layer = self.canvas, self.canvas.find(MARKS)
         if layer is None:
             layer = canvas.labels(MARKS, flat=is_volume(self.spectrum.scan))
-            layer.colormap, layer.opacity = DirectLabelColormap(color_dict=_COLOURS), 0.6
+            layer.colormap, layer.opacity = CyclicLabelColormap(colors=_COLOURS), 0.6
         elif layer.data.shape[-2:] != canvas.source.data.shape[-2:]:
             layer.data = np.zeros(canvas.source.data.shape[-layer.ndim :], np.uint8)
         if not np.allclose(layer.translate, offset := beside(canvas)[-layer.ndim :]):

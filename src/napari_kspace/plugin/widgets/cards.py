@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from qtpy.QtCore import Qt
+
 from napari_kspace.core.provenance import Step
 from napari_kspace.methods.outcome import NOT_CORRECTED, OUTCOMES, REDUCED, REMOVED
 from napari_kspace.pipeline.findings import ARTIFACTS, Finding
@@ -17,6 +19,7 @@ Status = tuple[str, Tone]
 
 _FOUND: Status = ("Found", "warning")
 _STUCK: Status = ("Not correctable", "bad")
+_REPORTED: Status = ("Only reported", "warning")
 _OUTCOMES: dict[str, Status] = {
     REMOVED: ("Removed", "good"),
     REDUCED: ("Reduced", "good"),
@@ -25,6 +28,8 @@ _OUTCOMES: dict[str, Status] = {
 _PARTLY: Status = ("Partly left", "warning")
 _UNCHANGED: Status = ("Unchanged", "neutral")
 _SENTENCE_END = re.compile(r"(?<=[.!?])\s+")
+_PLACE = re.compile(r"(In \d+ of \d+ [^.]*\.) At ([^:]*): ")
+"""How the evidence of a stack begins."""
 
 
 class Card(Group):
@@ -56,7 +61,10 @@ class FindingCard(Card):
             partial(tune, name),
         )
         self._reset = button(f"reset_{name}", "Reset", "Drop the tuning.", partial(untune, name))
-        self._status = Note(f"status_{name}", kind="status", wraps=False)
+        self._status = Note(f"status_{name}", kind="status")
+        self._status.native.setAlignment(
+            Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+        )
         self._evidence, self._tuning = Note(f"evidence_{name}"), Note(f"tuning_{name}")
         self._outcome, self._details = (
             Note(f"{k}_{name}", kind="quiet") for k in ("outcome", "details")
@@ -66,8 +74,8 @@ class FindingCard(Card):
         head, headline = row(self.box, self._status, self.tuner), row(self._evidence, self._switch)
         self._tuned = row(self._tuning, self._reset)
         super().__init__(head, headline, self._tuned, folded)
-        for line in (head, headline, self._tuned):
-            line.native.layout().setStretch(0, 1)
+        for line, stretched in ((head, 1), (headline, 0), (self._tuned, 0)):
+            line.native.layout().setStretch(stretched, 1)
         self.tuner.visible = artifact.family is not None
         self._tuned.visible = folded.visible = False
         self._switch.changed.connect(folded.native.setVisible, max_args=1)
@@ -75,14 +83,15 @@ class FindingCard(Card):
     def show_finding(self, finding: Finding | None, absence: str = "", *, is_final: bool) -> None:
         """Tick it if it was found and can be corrected. It can be changed once that `is_final`."""
         evidence = in_widget_words(finding.evidence if finding else absence)
-        headline, self._more_evidence = [*_SENTENCE_END.split(evidence, 1), ""][:2]
+        headline, self._more_evidence = _headline_and_rest(evidence)
         self._evidence.say(headline)
         self._switch.visible, self._switch.value = bool(headline), False
         self.box.value = bool(finding and finding.function)
         self.box.enabled = is_final and self._artifact.family is not None
         self.tuner.enabled = is_final or finding is None
         absent: Status = ("Not found" if absence else "", "neutral")
-        self._found = absent if finding is None else _FOUND if finding.function else _STUCK
+        unticked = _REPORTED if self._artifact.family else _STUCK
+        self._found = absent if finding is None else _FOUND if finding.function else unticked
         self.show_outcomes((), ())
 
     def show_outcomes(self, outcomes: Sequence[Mapping[str, Any]], notes: Sequence[str]) -> None:
@@ -107,6 +116,15 @@ class FindingCard(Card):
         self._tuning.say("" if step is None else f"Tuned: {step_in_words(step)}.")
         self._tuned.visible = step is not None
         self.box.value |= step is not None
+
+
+def _headline_and_rest(evidence: str) -> tuple[str, str]:
+    """Lead with what was seen, and leave where it was seen to the details."""
+    where = ""
+    if place := _PLACE.match(evidence):
+        evidence, where = evidence[place.end() :], f"{place[1]} The figures are of {place[2]}."
+    headline, *rest = _SENTENCE_END.split(evidence, 1)
+    return headline, " ".join([*rest, where]).strip()
 
 
 def _title(step: Step) -> str:

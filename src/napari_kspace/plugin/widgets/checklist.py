@@ -12,6 +12,9 @@ from napari_kspace.plugin.widgets.controls import Folded, Group, Note, fold_swit
 from napari_kspace.plugin.widgets.names import in_widget_words
 from napari_kspace.plugin.widgets.style import set_tone
 
+_ALL_KINDS = f"All {len(ARTIFACTS)} kinds were looked for."
+_MAGNITUDE = "This image has no phase, and so hides some that its raw data would show."
+
 
 class Checklist(Group):
     """A card for each artifact. Those that were not found are folded away."""
@@ -23,7 +26,8 @@ class Checklist(Group):
         self._cards = {name: FindingCard(name, tune, untune) for name in ARTIFACTS}
         self._found: set[str] = set()
         verdict = Note("", "No artifacts found", "status")
-        self._clean = Card(verdict, Note("", f"All {len(ARTIFACTS)} kinds were looked for."))
+        self._scope = Note("")
+        self._clean = Card(verdict, self._scope)
         for part in (verdict, self._clean):
             set_tone(part, "good")
         self._every = fold_switch(
@@ -43,7 +47,7 @@ class Checklist(Group):
         return tuple(name for name, card in self._cards.items() if card.box.value)
 
     def show_findings(
-        self, findings: Iterable[Finding] | None, *, is_complete: bool = False
+        self, findings: Iterable[Finding] | None, *, is_complete: bool = False, is_raw: bool = True
     ) -> None:
         """Tick what can be corrected. None stands for a scan that is not examined yet.
 
@@ -54,6 +58,7 @@ class Checklist(Group):
         for name, card in self._cards.items():
             absence = ARTIFACTS[name].absent if is_complete else ""
             card.show_finding(found.get(name), absence, is_final=findings is not None)
+        self._scope.say(_ALL_KINDS if is_raw else _MAGNITUDE)
         self._clean.visible = is_complete and not found
         self._every.visible, self._report.visible = findings is not None, False
         present = [card for name, card in self._cards.items() if name in found]

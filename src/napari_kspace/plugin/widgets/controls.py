@@ -80,6 +80,10 @@ class Scrolled(Group):
         layout = self.native.widget().layout()
         layout.setSpacing(_SPACING + 2)
         layout.addStretch(0)
+        # Without this, controls would touch the scroll bar.
+        self.native.verticalScrollBar().rangeChanged.connect(
+            lambda _, hidden: layout.setContentsMargins(0, 0, _SPACING * (hidden > 0), 0)
+        )
 
     @property
     def native(self) -> Any:

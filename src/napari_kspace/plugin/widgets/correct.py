@@ -20,23 +20,19 @@ from napari_kspace.pipeline.findings import ARTIFACTS, Finding
 from napari_kspace.pipeline.plan import Plan
 from napari_kspace.pipeline.recipe import read_recipe, write_recipe
 from napari_kspace.plugin.drawing import Canvas
-from napari_kspace.plugin.layers import add_layer, result_layer
+from napari_kspace.plugin.layers import RESULT_KEY, add_layer, result_layer
 from napari_kspace.plugin.sources import attached_scan, scan_loader, with_image
 from napari_kspace.plugin.widgets.before_after_switch import BeforeAfterSwitch
-from napari_kspace.plugin.widgets.cards import Card
 from napari_kspace.plugin.widgets.checklist import Checklist
-from napari_kspace.plugin.widgets.controls import Note, row, timer
+from napari_kspace.plugin.widgets.controls import row, timer
 from napari_kspace.plugin.widgets.names import in_widget_words
 from napari_kspace.plugin.widgets.pickers import NO_LAYER
 from napari_kspace.plugin.widgets.saving import ask_target
 from napari_kspace.plugin.widgets.source import SourceWidget
 from napari_kspace.plugin.widgets.tuning import Tuning
+from napari_kspace.plugin.widgets.welcome import Welcome
 
 _RECIPES, _WITH_DRAWINGS = "Recipe (*.json)", "Recipe with its drawings (*.json)"
-_WELCOME = (
-    "Raw data, DICOM, NIfTI and plain arrays all serve. Each scan is examined as it opens, and "
-    "what is wrong with it appears here."
-)
 
 
 class CorrectWidget(SourceWidget):
@@ -65,7 +61,7 @@ class CorrectWidget(SourceWidget):
             "Repeat the steps of a saved recipe on this layer.",
             self._run_recipe,
         )
-        save = self._button(
+        self._keep = self._button(
             "save_recipe",
             "Save recipe…",
             "Save the steps that made the layer which is selected in the layer list.",
@@ -73,8 +69,9 @@ class CorrectWidget(SourceWidget):
         )
         self._switch = BeforeAfterSwitch(napari_viewer)
         self._soon = timer(self, self._guarded(self._examine))
-        self._welcome = Card(Note("", "Open a scan", "heading"), Note("", _WELCOME))
-        footer = self._switch, self._correct, row(self._replay, save)
+        self._soon.timeout.connect(self._offer_earlier_result)
+        self._welcome = Welcome(napari_viewer, self._jobs)
+        footer = self._switch, self._correct, row(self._replay, self._keep)
         self._lay_out(
             self._source, self._welcome, self._checklist, main=self._correct, footer=footer
         )
@@ -88,6 +85,17 @@ class CorrectWidget(SourceWidget):
 
     def _on_front_changed(self) -> None:
         self._soon.start(0)
+
+    def _offer_earlier_result(self) -> None:
+        """Give the switch a result that was read from a file, or made in another widget."""
+        source = self._picker.value
+        if source is None or self._has_outcomes or (scan := attached_scan(source)) is None:
+            return
+        for layer in reversed(self._picker.layers):
+            result = layer.metadata.get(RESULT_KEY)
+            if layer != source and isinstance(result, Result) and result.source is scan:
+                self._switch.offer(source, layer)
+                return
 
     def _go_to(self, name: str) -> Any:
         """Hand the chosen layer to the tool."""
@@ -106,7 +114,7 @@ class CorrectWidget(SourceWidget):
 
     def _update_buttons(self) -> None:
         is_free = self._picker.value is not None and not self._is_correcting
-        self._replay.enabled = is_free
+        self._replay.enabled, self._keep.enabled = is_free, self._picker.value is not None
         self._correct.enabled = is_free and bool(self._checklist.ticked or not self._is_examined)
 
     def _forget_findings(self) -> None:
@@ -155,8 +163,8 @@ class CorrectWidget(SourceWidget):
     def _show_findings(self, findings: tuple[Finding, ...]) -> str:
         self._is_examined = True
         scan = attached_scan(self._picker.required())
-        is_doubtful = scan is not None and scan.is_doubtful
-        self._checklist.show_findings(findings, is_complete=not is_doubtful)
+        is_doubtful, is_raw = (scan.is_doubtful, scan.has_phase) if scan else (False, False)
+        self._checklist.show_findings(findings, is_complete=not is_doubtful, is_raw=is_raw)
         self._update_buttons()
         doubt = f"{DOUBTFUL} Inspect does both." if is_doubtful else ""
         if not findings:

@@ -24,6 +24,7 @@ from napari_kspace.plugin.drawing import Canvas
 from napari_kspace.plugin.framing import framing_of
 from napari_kspace.plugin.layers import add_layer, extra_layer
 from napari_kspace.plugin.line_order import line_order
+from napari_kspace.plugin.reader import add_read_scan
 from napari_kspace.plugin.sources import attached_scan, scan_loader, shown_plane, with_image
 from napari_kspace.plugin.viewer_setup import add_scan, set_up
 from napari_kspace.plugin.views import VIEW_STYLES, View, view_values
@@ -236,7 +237,7 @@ class InspectWidget(Panel):
     def _show_scan(self, replaced: Image | None, scan: Scan) -> str:
         layers = self._viewer.layers
         if replaced is None or replaced not in layers:
-            added = add_scan(self._viewer, scan)
+            added = add_read_scan(self._viewer, scan)
         else:
             # A new layer, since the number of axes may differ.
             position = layers.index(replaced)

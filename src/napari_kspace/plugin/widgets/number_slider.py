@@ -1,6 +1,7 @@
 """The control of a number: a slider, a box for an exact value with its unit, and "auto"."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from magicgui.widgets import LineEdit, Widget
@@ -20,6 +21,13 @@ _WIDEST_LINEAR = 128
 _UNBOUNDED = 2e9
 """A limit beyond this only keeps the number finite, and is no end for a slider."""
 _BOX_WIDTH, _NUMBER_WIDTH = 72, 56
+
+
+def align_boxes(controls: Iterable[Widget]) -> None:
+    """Give the boxes of neighbouring sliders one width. One beside "auto" has no room to grow."""
+    sliders = [c for c in controls if isinstance(c, NumberSlider) and c.is_plain_slider]
+    for number in sliders:
+        number.box.native.setFixedWidth(max(other.box_width for other in sliders))
 
 
 def slider_stops(option: Option, limits: tuple[float, float]) -> list[float]:
@@ -61,7 +69,7 @@ class NumberSlider(ValuedContainerWidget[OptionValue]):
             widgets=[row(*parts)], labels=False, name=option.name, tooltip=tooltip, nullable=True
         )
         self.margins = (0, 0, 0, 0)
-        self._unit_width = put_unit_in(self.box, option)
+        self.box_width = max(_BOX_WIDTH, _NUMBER_WIDTH + put_unit_in(self.box, option))
         self.slider.visible = False
         if slides and option.limits and option.limits[1] < _UNBOUNDED:
             self.span(*option.limits)
@@ -69,6 +77,10 @@ class NumberSlider(ValuedContainerWidget[OptionValue]):
         self.slider.changed.connect(self._on_slid)
         self.box.changed.connect(self._on_typed)
         self.automatic.changed.connect(self._on_ticked)
+
+    @property
+    def is_plain_slider(self) -> bool:
+        return bool(self._stops) and not self._option.automatic
 
     def get_value(self) -> OptionValue:
         return self._value
@@ -82,7 +94,7 @@ class NumberSlider(ValuedContainerWidget[OptionValue]):
         with self.slider.changed.blocked():
             self.slider.max = len(self._stops) - 1
         self.slider.visible = True
-        self.box.native.setFixedWidth(max(_BOX_WIDTH, _NUMBER_WIDTH + self._unit_width))
+        self.box.native.setFixedWidth(self.box_width)
         self._move_slider(self._value)
 
     def show_chosen(self, value: float | None) -> None:

@@ -25,7 +25,7 @@ from napari_kspace.plugin.widgets.controls import (
     check_box,
     named,
 )
-from napari_kspace.plugin.widgets.number_slider import NumberSlider
+from napari_kspace.plugin.widgets.number_slider import NumberSlider, align_boxes
 from napari_kspace.plugin.widgets.units import put_unit_in
 
 
@@ -69,6 +69,8 @@ class OptionForm(Group):
             *(self.fields[option] for option in self._folded),
         )
         super().__init__(*main, *self.groups.values(), self.tools, self._more)
+        grouped = ([by_name[name] for name in names] for names in (groups or {}).values())
+        self._neighbours = [list(main), [self.fields[o] for o in self._folded], *grouped]
         for field in dict.fromkeys(self.fields.values()):
             field.control.changed.connect(self.edited, max_args=0)
         self.offer_only(self.fields)
@@ -79,6 +81,8 @@ class OptionForm(Group):
         shown = {self.fields[option] for option in self._offered}
         for field in self.fields.values():
             field.offer(field in shown)
+        for fields in self._neighbours:
+            align_boxes(field.control for field in fields if field in shown)
         self._more.visible = any(option in self._folded for option in self._offered)
 
     def values(self) -> dict[str, OptionValue]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from napari.layers import Labels, Shapes
-from napari.utils.colormaps import DirectLabelColormap
+from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_kspace.contours.curves import resample, signed_area
 from napari_kspace.contours.regions import (
@@ -22,7 +22,7 @@ REGIONS = Role("regions", (Labels, Shapes))
 WINDOWS = Role("DTF windows", (Shapes,), "orange")
 GHOST_OUTLINES = Role("ghost edges", (Shapes,), "magenta")
 
-_COLOURS = {None: "white", 0: "transparent", OBJECT: "lime", GHOST_ONLY: "magenta", OVERLAP: "cyan"}
+_COLOURS = {0: "transparent", OBJECT: "lime", GHOST_ONLY: "magenta", OVERLAP: "cyan"}
 _VERTEX_SPACING = 4.0
 """In pixels. Closer vertices follow an outline better, and are slower to draw."""
 
@@ -46,7 +46,8 @@ def show_regions(canvas: Canvas, labels: Array) -> Labels:
     is_new = canvas.find(REGIONS) is None
     layer = canvas.labels(REGIONS, labels)
     if is_new:
-        layer.colormap = DirectLabelColormap(color_dict=_COLOURS)
+        # napari compiles for seconds before it shows its first direct colour map.
+        layer.colormap = CyclicLabelColormap(colors=[_COLOURS.get(n, "white") for n in range(64)])
         layer.opacity = 0.2
     return layer
 

@@ -15,7 +15,7 @@ from napari_kspace.plugin.line_order import LineOrder
 from napari_kspace.plugin.widgets.controls import Group, Note
 from napari_kspace.plugin.widgets.plot import Chart
 
-_WIDTH, _HIGHEST_MONTAGE = 350, 300
+_WIDTH, _HIGHEST_MONTAGE = 350, 236
 _MOST_POINTS = 20_000
 """More readouts of a 3D scan would be slow to draw, and look the same."""
 
@@ -40,15 +40,16 @@ class CoilCharts(Group):
             self._caption.say("An image that was already combined has no coils to show.")
             return
         count, rows, columns = coils.images.shape
-        across = min(math.ceil(math.sqrt(1.4 * count * rows * aspect / columns)), count)
-        height = math.ceil(count / across) * rows * aspect / (across * columns) * _WIDTH
+        shape = rows * aspect / columns
+        across = max(range(1, count + 1), key=partial(_tile_width, count, shape))
+        height = math.ceil(count / across) * shape * _tile_width(count, shape, across)
         paint = partial(_paint_montage, coils.images, across, aspect)
-        self._montage.draw(paint, round(min(height, _HIGHEST_MONTAGE)))
+        self._montage.draw(paint, round(height))
         if (matrix := coils.correlation) is None:
             self._matrix.draw(None)
             self._caption.say("Noise correlation needs several coils, and noise.")
             return
-        self._matrix.draw(partial(_paint_matrix, matrix), 220)
+        self._matrix.draw(partial(_paint_matrix, matrix), 200)
         pairs = np.triu(matrix, 1)
         first, second = np.unravel_index(pairs.argmax(), pairs.shape)
         origin = "the noise scan" if coils.is_measured else "this slice's background"
@@ -75,6 +76,11 @@ class TimingChart(Group):
             self._caption.say(
                 f"{len(order.lines)} readouts of {lines} lines. Line 0 is the centre."
             )
+
+
+def _tile_width(count: int, shape: float, across: int) -> float:
+    """Return it for this many tiles in a row. `shape` is a tile's height over its width."""
+    return min(_WIDTH / across, _HIGHEST_MONTAGE / (math.ceil(count / across) * shape))
 
 
 def _paint_montage(images: Array, across: int, aspect: float, figure: Figure) -> None:

@@ -42,7 +42,7 @@ class SenseWidget(CorrectionWidget):
     }
     prominent = ("maps", "calibration")
     extra_styles: ClassVar[Styles] = {
-        "g_factor": {"colormap": "inferno", "contrast_limits": (0.0, 5.0), "colour_bar": True},
+        "g_factor": {"colormap": "inferno", "colour_bar": True},
         "maps": {"axis": "coil", "contrast_limits": (0.0, 1.0)},
     }
 

@@ -55,7 +55,7 @@ class SimulateWidget(CorrectionWidget):
             "show_kspace", "k-space", "Show the preview's k-space beside its image."
         )
         self._await_calls(add)
-        self._object.min_width = 130
+        self._object.min_width, self._coils.max_width = 130, 88
         self._source.insert(0, row(self._object, self._coils, add))
         self._source.append(choice := row(Field(self._preset), self._shows_kspace))
         choice.native.layout().setStretch(0, 1)
@@ -101,11 +101,11 @@ class SimulateWidget(CorrectionWidget):
         if self._picker.value is None:
             self._add_phantom()
             return
-        for group in self._form.groups.values():
-            group.switch.value = False
         check_plain((canvas := self.canvas()).source)
         image = np.abs(np.asarray(canvas.source.data[canvas.shown_plane]))
         self._form.reset(presets(image.T if canvas.read_first else image)[self._preset.value])
+        for group in self._form.groups.values():
+            group.switch.value = False
         self._open_groups_in_use()
         self._shows_kspace.value |= self._preset.value != NO_PRESET
         self._preview.value = self._preset.value != NO_PRESET
