@@ -150,6 +150,19 @@ def take_screenshots() -> None:
     viewer.cursor.position = kspace.bad.value.data_to_world((100, 150))
     save(kspace, "kspace")
 
+    viewer.layers.clear()
+    viewer.open_sample("napari-kspace", "nyquist-ghost")
+    inspect = open_dock(viewer, "Inspect")
+    inspect.page.value = "coils"
+    inspect.add_phase.clicked()
+    save(inspect, "inspect")
+
+    corrected("nyquist-ghost")
+    compare = open_dock(viewer, "Compare")
+    compare.wait()
+    compare.place_rois.clicked()
+    save(compare, "compare")
+
     correct = corrected("rigid-shots")
     for layer in viewer.layers[:2]:
         layer.contrast_limits = 0, 0.5 * layer.contrast_limits[1]
