@@ -100,6 +100,14 @@ def test_saving_offers_content_and_crop(model, tmp_path, monkeypatch):
     widget.wait()
     narrow = nk.read(tmp_path / "a.mrd").image().squeeze()
     assert nrmse(narrow, IMAGE[:, columns // 4 : -columns // 4]) < 1e-5
+    model.add_labels(np.ones(IMAGE.shape, np.uint8))
+    dialog = save_dialog(widget, tmp_path / "a", monkeypatch)
+    dialog.crop.value = True
+    assert any("without its source and drawings" in text for text in gui.texts(dialog.form))
+    dialog.save.clicked()
+    widget.wait()
+    (alone,) = model.open(tmp_path / "a.kspace.h5", plugin="napari-kspace")
+    assert nrmse(alone.data, narrow) < 1e-5
 
 
 def test_a_saved_result_brings_back_its_drawings_for_their_widgets(model, tmp_path, monkeypatch):

@@ -12,8 +12,8 @@ from napari_kspace.plugin.comparison.difference_layer import difference_layer
 from napari_kspace.plugin.comparison.measures import difference
 from napari_kspace.plugin.comparison.pictures import Picture, check_slices_shown
 from napari_kspace.plugin.discarding import discard_soon
-from napari_kspace.plugin.drawing import tool_kept
-from napari_kspace.plugin.layers import LayerData, add_layer
+from napari_kspace.plugin.drawing import add_under_drawings, tool_kept
+from napari_kspace.plugin.layers import LayerData
 from napari_kspace.plugin.sources import shown_plane
 from napari_kspace.plugin.wipe import wipe_layer
 
@@ -68,7 +68,7 @@ class BeforeAfter:
         """Add a layer for the time being, and leave the selection as it is."""
         layers = self._viewer.layers
         with tool_kept(self._viewer):
-            active, layer = layers.selection.active, add_layer(self._viewer, description)
+            active, layer = layers.selection.active, add_under_drawings(self._viewer, description)
             if active is not None:
                 layers.selection.active = active
         self._undo.callback(discard_soon, self._viewer, layer)

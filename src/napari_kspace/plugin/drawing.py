@@ -11,7 +11,15 @@ from napari.layers import Image, Labels, Layer, Points, Shapes, Vectors
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
-from napari_kspace.plugin.layers import DISPLAY_ONLY_KEY, ROLE_KEY, derived, identity, placement
+from napari_kspace.plugin.layers import (
+    DISPLAY_ONLY_KEY,
+    ROLE_KEY,
+    LayerData,
+    add_layer,
+    derived,
+    identity,
+    placement,
+)
 from napari_kspace.plugin.sources import shown_plane
 
 OPEN_KINDS = ("line", "path")
@@ -273,6 +281,17 @@ def tool_kept(viewer: ViewerModel) -> Iterator[None]:
     if mode is not None and active in viewer.layers:
         viewer.layers.selection.active = active
         active.mode = mode
+
+
+def add_under_drawings(viewer: ViewerModel, description: LayerData) -> Image:
+    layers = viewer.layers
+    place = len(layers)
+    while place and isinstance(layers[place - 1], Shapes | Labels):
+        place -= 1
+    with tool_kept(viewer):
+        layer = add_layer(viewer, description)
+        layers.move(len(layers) - 1, place)
+    return layer
 
 
 def _ellipse_outline(corners: Array) -> Array:

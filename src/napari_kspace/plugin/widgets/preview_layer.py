@@ -1,13 +1,13 @@
 """The one layer that shows a widget's previews."""
 
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Shapes
+from napari.layers import Image
 
 from napari_kspace.plugin.directions import ScreenView
 from napari_kspace.plugin.discarding import discard_soon
-from napari_kspace.plugin.drawing import tool_kept
+from napari_kspace.plugin.drawing import add_under_drawings
 from napari_kspace.plugin.framing import framing_of
-from napari_kspace.plugin.layers import Cut, LayerData, add_layer, replace_contents
+from napari_kspace.plugin.layers import Cut, LayerData, replace_contents
 from napari_kspace.plugin.previews import Crossing
 
 
@@ -33,7 +33,7 @@ class PreviewLayer:
         values, settings, kind = description
         limits, self._limits = self._limits, settings["contrast_limits"]
         if self._layer is None or self.was_deleted:
-            self._layer = self._added(description)
+            self._layer = add_under_drawings(self._viewer, description)
             return self._layer
         if limits == self._limits:  # The user may have set the preview's own.
             settings = settings | {"contrast_limits": self._layer.contrast_limits}
@@ -81,14 +81,3 @@ class PreviewLayer:
         self.turn_to(None)
         if layer is not None:
             discard_soon(self._viewer, layer)
-
-    def _added(self, description: LayerData) -> Image:
-        """Add it under the topmost drawings."""
-        layers = self._viewer.layers
-        place = len(layers)
-        while place and isinstance(layers[place - 1], Shapes | Labels):
-            place -= 1
-        with tool_kept(self._viewer):
-            layer = add_layer(self._viewer, description)
-            layers.move(len(layers) - 1, place)
-        return layer

@@ -37,6 +37,7 @@ _FORMAT_NAMES = {
     "mif": "MRtrix",
     "png": "Picture",
 }
+_CROPPED_ALONE = "A cropped file holds the scan alone, without its source and drawings."
 _HOLDINGS = {"everything": "all, with source and drawings", "picture": "a labelled picture"}
 
 
@@ -115,7 +116,8 @@ class SaveDialog(QDialog):
             content_for(Path(f"a{self.kind.value}"), self._subject, chosen)
         except KspaceError as error:
             obstacle = str(error)
-        self._obstacle.say(obstacle)
+        is_partial = self.crop.value and WRITERS[self.kind.value].holds == "everything"
+        self._obstacle.say(obstacle or _CROPPED_ALONE * is_partial)
         self.save.enabled = not obstacle
 
     def _choose_file(self) -> None:
@@ -124,7 +126,8 @@ class SaveDialog(QDialog):
         if (answer := ask_target(self.form, "Save", stem, ending, f"*{ending}")) is None:
             return
         target, overwrite, _ = answer
-        drawings = drawings_to_save(target, self._viewer, self._layer)
+        # They lie on the source, which a cropped file does not keep.
+        drawings = () if self.crop.value else drawings_to_save(target, self._viewer, self._layer)
         options = {"content": self.content.value, "crop": self.crop.value, "overwrite": overwrite}
         write = partial(write_drawn, target, self._subject, drawings, **options)
         self.accept()
