@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from napari_kspace.physics.consistency import CoilModel, even_parts
+from napari_kspace.physics.freeing import FreedLines
 from tests.support.truth import complex_noise, head_kspace
 
 
@@ -31,3 +32,22 @@ def test_even_parts(lines, parts):
     assert [(range(32)[rows], read) for rows, read in even_parts(mask)] == [
         (part, slice(2, 8)) for part in parts
     ]
+
+
+def test_freed_lines_gain_what_a_dense_solver_gains(rng):
+    kspace = head_kspace((24, 36), 2)
+    model, free = CoilModel.of(kspace), np.isin(np.arange(24), (3, 15))
+    freed, window = FreedLines(model, kspace, free), np.array([7, 8, 9])
+    lags = np.subtract.outer(np.arange(24), np.arange(24))
+    precision = model.line_coupling(lags)[2].swapaxes(1, 2).reshape(48, 48).astype(complex)
+    samples = model.in_strips(kspace)[2].reshape(48, -1)
+
+    def cost(lines):
+        kept = np.repeat(~np.isin(np.arange(24), lines), 2)
+        marginal = np.linalg.inv(np.linalg.inv(precision)[np.ix_(kept, kept)])
+        return np.vdot(samples[kept], marginal @ samples[kept]).real / samples[:2].size
+
+    gains = freed.gains(window, np.array([2]))
+    assert gains[0b101] == pytest.approx(cost([3, 15]) - cost([3, 15, 7, 9]), rel=0.02)
+    expected = [cost([3, 15]) - cost([3, 15, 4]), cost([3]) - cost([3, 15])]
+    assert freed.residuals()[2, [4, 15]] == pytest.approx(expected, rel=0.02)

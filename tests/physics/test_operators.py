@@ -4,28 +4,23 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import ndimage
 
 from napari_kspace.physics.differences import gradient, gradient_adjoint, laplacian_spectrum
-from napari_kspace.physics.motion import RigidWarp, seen_frequencies
-from napari_kspace.physics.moving import LineGrid, MovingEncoding
 from napari_kspace.physics.operators import (
     CoilMaps,
     Fourier,
-    Motion,
     SampledFourier,
     Sampling,
     encoding,
 )
 from napari_kspace.physics.periodic import nearly_periodic_encoding
 from napari_kspace.physics.priors import ReweightedPrior
-from napari_kspace.physics.regrid import OffGridTransform
 from napari_kspace.physics.solvers import (
     conjugate_gradients,
     likeliest_missing,
     reweighted_least_squares,
 )
-from tests.support.truth import coil_maps, nrmse
+from tests.support.truth import nrmse
 
 each_grid = pytest.mark.parametrize("grid", [(8, 6), (7, 9), (4, 6, 8), (5, 7, 3)], ids=str)
 
@@ -40,11 +35,6 @@ def centred_fft(values, dimensions):
     return np.fft.fftshift(spectrum, axes)
 
 
-def any_warp(rng, grid):
-    pairs = len(list(itertools.combinations(grid, 2)))
-    return RigidWarp(grid, rng.normal(size=len(grid)), 9 * rng.normal(size=pairs))
-
-
 def blob(grid, centre, width=2.5):
     axes = np.ix_(*(np.arange(n) - n // 2 - at for n, at in zip(grid, centre, strict=True)))
     return np.exp(-sum(axis**2 for axis in axes) / (2 * width**2)).astype(np.complex64)
@@ -53,18 +43,13 @@ def blob(grid, centre, width=2.5):
 @each_grid
 def test_every_operator_has_its_adjoint_and_changes_no_argument(rng, grid):
     maps, mask = noise(rng, 2, 3, *grid), rng.random(grid) < 0.5
-    states, motion = rng.permutation(mask.size).reshape(grid) % 2, Motion([any_warp(rng, grid)] * 2)
     for operator, leading in (
-        (motion.warps[0], (2,)),
-        (motion, (2,)),
         (CoilMaps(maps), (2,)),
         (CoilMaps(maps), (4, 2)),
         (Fourier(len(grid)), (3,)),
         (Sampling(mask), (3,)),
-        (Sampling(mask, states), (2, 3)),
         (SampledFourier(mask, range(-len(grid), 0)), (3,)),
         (encoding(maps, mask), (2,)),
-        (encoding(maps, mask, motion, states), (2,)),
     ):
         x = noise(rng, *leading, *grid)
         y = noise(rng, *operator.forward(x).shape)
@@ -85,43 +70,6 @@ def test_the_quick_normal_is_the_plain_product_whichever_axes_the_mask_varies_on
         expected = mask * centred_fft((maps * x[:, None]).sum(0), len(grid))
         assert nrmse(plain.forward(x), expected) < 1e-5
         assert nrmse(encoding(maps, mask).normal(x), plain.adjoint(expected)) < 1e-5
-
-
-def test_the_object_moves_and_the_coils_stay(rng):
-    maps, x = noise(rng, 1, 3, 8, 6), noise(rng, 1, 8, 6)
-    motion = Motion([RigidWarp((8, 6), shift, (0,)) for shift in ((0, 0), (2, -1))])
-    states = np.arange(8)[:, None] % 2
-    samples = encoding(maps, np.ones((8, 6), bool), motion, states).forward(x)
-    still, moved = (centred_fft(maps[0] * image, 2) for image in (x, np.roll(x, (2, -1), (1, 2))))
-    assert nrmse(samples, np.where(states, moved, still)) < 1e-5
-
-
-@pytest.mark.parametrize("grid", [(48, 40), (47, 41)], ids=str)
-def test_a_warp_turns_anticlockwise_in_millimetres_and_then_shifts(grid):
-    cos, sin = np.cos(np.radians(20)), np.sin(np.radians(20))
-    # A point 9 mm to the right rises, on rows that are 1.5 mm apart.
-    moved = RigidWarp(grid, (1.5, -2), (20,), (1.5, 1)).forward(blob(grid, (0, 9)))
-    found = np.subtract(ndimage.center_of_mass(moved.real), np.array(grid) // 2)
-    np.testing.assert_allclose(found, (1.5 - 9 * sin / 1.5, 9 * cos - 2), atol=0.01)
-
-
-def test_a_warp_of_a_volume_turns_about_each_axis():
-    grid, turned = (32, 33, 34), 7 * np.array([-np.sin(0.3), np.cos(0.3)])
-    for number, pair in enumerate(itertools.combinations(range(3), 2)):
-        start, end = np.zeros((2, 3))
-        start[pair[1]], end[list(pair)] = 7, turned
-        warp = RigidWarp(grid, (0, 0, 0), np.degrees(0.3) * np.eye(3)[number])
-        assert nrmse(warp.forward(blob(grid, start, 2)), blob(grid, end, 2)) < 1e-3
-
-
-def test_turned_lines_off_the_grid_are_the_product_with_motion():
-    grid, degrees = (48, 40), np.array([0.0, 7, -12])
-    x, states = (blob(grid, (5, -6)) + blob(grid, (-7, 3)))[None], np.arange(48) % 3
-    motion = Motion([RigidWarp(grid, (0, 0), (angle,)) for angle in degrees])
-    plain = encoding(np.ones((1, 1, *grid)), np.ones(grid, bool), motion, states[:, None])
-    down, across = seen_frequencies(degrees[states], grid)
-    fused = OffGridTransform(grid, down.ravel(), across.ravel())
-    assert nrmse(fused.forward(x).reshape(x.shape), plain.forward(x)) < 3e-3
 
 
 @each_grid
@@ -189,26 +137,6 @@ def test_a_row_with_nothing_to_solve_stays_zero(rng):
     target = noise(rng, 2, 3, 5) * np.array([1, 0, 1], np.float32)[:, None]
     found = conjugate_gradients(lambda x: 2 * x, target, steps=4, by_rows=True)
     np.testing.assert_allclose(found, target / 2, atol=1e-6)
-
-
-@pytest.mark.parametrize("grid", [(48, 40), (47, 41)], ids=str)
-def test_the_model_with_a_pose_on_every_line_is_the_plain_product(rng, grid):
-    poses, states = np.array([[0, 0, 0], [1, -1.5, 3], [-1.2, 0.5, -2]]), np.arange(grid[0]) % 3
-    x = (blob(grid, (5, -6)) + blob(grid, (-7, 3)))[None]
-    maps = coil_maps(grid, 4).astype(np.complex64)
-    motion = Motion([RigidWarp(grid, pose[:2], pose[2:], (1.2, 1)) for pose in poses])
-    expected = encoding(maps[None], np.ones(grid, bool), motion, states[:, None]).forward(x)
-    lines = LineGrid(np.arange(grid[0]) - grid[0] // 2, grid[1], grid, 1.2)
-    model = MovingEncoding(maps, lines, poses[states])
-    samples, derivatives = model.predicted(x)
-    assert nrmse(samples, expected) < 0.01 < 0.05 < nrmse(model.forward(x), expected)
-    y = noise(rng, *samples.shape)
-    assert np.vdot(model.adjoint(y), x) == pytest.approx(np.vdot(y, model.forward(x)), rel=1e-3)
-    for step, derivative in zip(0.1 * np.eye(3), derivatives(), strict=True):
-        ahead, behind = (
-            MovingEncoding(maps, lines, poses[states] + s).predicted(x)[0] for s in (step, -step)
-        )
-        assert nrmse(derivative, (ahead - behind) / 0.2) < 0.15
 
 
 @pytest.mark.parametrize("grid", [(24, 12), (21, 15), (22, 13)], ids=str)

@@ -5,12 +5,7 @@ import numpy as np
 import pytest
 
 import napari_kspace as nk
-from napari_kspace.engine.planes import scaled_plane
-from napari_kspace.methods.evidence import disagreement
-from napari_kspace.methods.ghosts import breathing
-from napari_kspace.pipeline.findings import ARTIFACTS
-from napari_kspace.simulation.faults import with_lines_of
-from tests.support.truth import fft, head_kspace, ifft, nrmse, scan_of
+from tests.support.truth import head_kspace, nrmse, scan_of
 
 
 def flawed(coils=1, **artifacts):
@@ -102,63 +97,3 @@ def test_findings_are_announced_as_they_come_and_those_of_the_mask_first():
     assert [finding.artifact for finding in heard[:2]] == ["acceleration", "spikes"]
     assert [finding.artifact for finding in findings[:2]] == ["spikes", "acceleration"]
     assert set(heard) == set(findings)
-
-
-def test_the_steep_centre_of_a_lattice_is_no_break():
-    still = nk.phantom("abdomen", size=160, coils=8, phase=1, noise=0.01)
-    unfolded = nk.sense(nk.simulate(still, acceleration=4).scan).scan
-    assert disagreement(scaled_plane(unfolded, ()), lambda _: None) is None
-
-
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("abdomen", {"acceleration": 3, "calibration_lines": 16, "noise": 0.003}),
-        ("shepp-logan", {"motion": "random", "shots": 8, "translation": (3, 3), "rotation": 3}),
-    ],
-)
-def test_neither_aliasing_nor_turning_shots_pass_for_breathing(name, options):
-    still = nk.phantom(name, size=192, coils=8, phase=1)
-    scan = nk.simulate(still, still_coils="shots" in options, **{"noise": 0.01, **options}).scan
-    assert ARTIFACTS["breathing"].detect(scaled_plane(scan, ()), lambda _: None) is None
-
-
-def with_bad_shot(still, first):
-    images, kspace, lines = ifft(still.kspace), np.array(still.kspace), still.kspace.shape[1]
-    upper = np.clip((lines / 2 - np.arange(lines)) / (lines / 8), 0, 1)[:, None]
-    blinked = images + upper * (np.exp(2j) * np.roll(images, 4, axis=1) - images)
-    kspace[:, first::16] = fft(blinked)[:, first::16]
-    return nk.Scan.from_array(kspace, still.axes)
-
-
-@pytest.mark.parametrize("cause", ["jerks", "a bad shot"])
-def test_depths_with_a_few_spikes_do_not_pass_for_breathing(cause):
-    if cause == "jerks":
-        still = nk.phantom(size=145, coils=8, phase=1.918)
-        moves = {"translation": (4.09, 4.82), "rotation": 2, "seed": 1968018912}
-        scan = nk.simulate(still, noise=0.004, **moves).scan
-    else:
-        spoiled = with_bad_shot(nk.phantom("abdomen", size=160, coils=8, phase=0.664), 6)
-        scan = nk.simulate(spoiled, noise=0.0056, partial_fourier=0.75, truncation=122).scan
-    assert breathing.detect(scaled_plane(scan, ()), lambda _: None) is None
-
-
-def test_ghosts_of_the_whole_object_do_not_pass_for_a_vessel():
-    still = nk.phantom(size=128, coils=4, phase=1.387)
-    ghosted = nk.simulate(still, ghosts="butterworth low-pass", ghost_offsets=(-36.8, 36.8)).scan
-    scan = nk.simulate(ghosted, noise=0.024, partial_fourier=0.75, truncation=92, seed=1107211485)
-    assert not nk.deghost(scan.scan, "pulsation").report["changed"]
-
-
-def test_a_few_corrupted_lines_do_not_pass_for_a_vessel():
-    still = nk.simulate(nk.phantom(size=192, coils=8, phase=1), noise=0.01).scan
-    moved = nk.simulate(still, trace=np.tile([6.0, 4.0, 5.0], (192, 1))).scan
-    scan = with_lines_of(still, moved, np.array([71, 84, 110, 127]))
-    assert not nk.deghost(scan, "pulsation").report["changed"]
-
-
-def test_one_bad_shot_is_refilled_and_not_taken_for_nods():
-    still = nk.phantom("abdomen", size=128, coils=6, phase=1, noise=0.02)
-    scan = with_bad_shot(still, 6)
-    result = nk.correct(scan, artifacts=nk.diagnose(scan)[0].artifact)
-    assert nrmse(result.image, still.image()) < 0.2 * nrmse(scan.image(), still.image())

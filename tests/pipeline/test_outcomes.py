@@ -11,7 +11,7 @@ from napari_kspace.core.provenance import Step
 from napari_kspace.pipeline.correction import correct_as_planned
 from napari_kspace.pipeline.plan import Plan
 from tests.support.faults import LINES, SHAPE, interference, scanned, spikes, zipper
-from tests.support.truth import head_kspace, scan_of
+from tests.support.truth import head, head_kspace, positions, scan_of
 
 MOTION = {"refocus", "deghost"}
 
@@ -96,7 +96,9 @@ def test_the_noise_of_an_unfolded_scan_is_no_ghost(factor):
 def test_a_published_method_runs_but_warns_when_the_evidence_is_against_it():
     still = scanned()
     modulated = still * (1 + 0.4 * np.cos(1.1 * LINES))[:, None]
-    harmed, helped = (nk.deghost(scan_of(kspace), "hedley").report for kspace in (still, modulated))
+    half = positions(SHAPE)[0] < 0.2  # leaves part of the head outside
+    harmed = nk.deghost(scan_of(still), "hedley", half & (head(SHAPE) > 0)).report
+    helped = nk.deghost(scan_of(modulated), "hedley").report
     assert (harmed["changed"], harmed["notes"][0][:8]) == (True, "Warning:")
     assert (helped["changed"], helped["notes"]) == (True, [])
 

@@ -50,6 +50,7 @@ class Collector:
         self._extras: dict[str, PlaneStore] = defaultdict(lambda: PlaneStore(self._stack, spill))
         self._masks = MaskStack(self._stack)
         self._details: dict[Shape, _Details] = {}
+        self._shape: Shape = source.kspace.shape[-3:]
         self._lock = threading.Lock()
 
     @property
@@ -60,9 +61,14 @@ class Collector:
     def changed(self) -> bool:
         return any(details.changed for details in self._details.values())
 
+    def can_keep(self, failures: int) -> bool:
+        """Whether planes that failed can stand as they were, beside others that did not."""
+        return failures < len(self._details) and self._shape == self._source.kspace.shape[-3:]
+
     def add(self, index: Shape, plane: CorrectedPlane, brightness: float) -> None:
         if plane.changed:
             self._kspace.put(index, plane.kspace)
+            self._shape = plane.kspace.shape
         with self._lock:
             self._masks.put(index, plane.mask)
             for name, array in {**plane.images, **plane.extras}.items():

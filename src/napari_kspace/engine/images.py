@@ -34,7 +34,8 @@ def correct_images(job: Job, scan: Scan, sweep: ImageSweep, *, spill: bool) -> S
         images = np.stack([_image(scan.kspace, index) for index in batches[number]])
         if images.any():
             has_signal, images = True, sweep.correct(images, sweep.options, tick)
-            job.check_finite(images)
+            if not np.isfinite(images).all():
+                raise job.divergence()
         store.put((number,), images if spill else to_kspace(images))
         tick(1.0)
 

@@ -6,13 +6,10 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.engine.method import Family, Method
 from napari_kspace.engine.monitor import Monitor, Progress
 from napari_kspace.engine.threads import checked_workers
-from napari_kspace.physics.arrays import Array
 
 NO_SIGNAL = "This slice is all zeros, so it holds no signal. Choose another."
 
@@ -52,8 +49,7 @@ class Job:
                 self.monitor.abandoned.set()
                 raise
 
-    def check_finite(self, answer: Array) -> None:
-        if not np.isfinite(answer).all():
-            raise KspaceError(
-                f"{self.method.name} diverged on this scan. Try other options or methods."
-            )
+    def divergence(self) -> KspaceError:
+        return KspaceError(
+            f"{self.method.name} diverged on this scan. Try other options or methods."
+        )

@@ -55,12 +55,8 @@ class Plane:
     """(phase,). The lines that the scanner measured, if a correction has filled others."""
     is_volume: bool = False
     """Whether it is part of a 3D scan, where no line of a slice is a single moment."""
-    is_unfolded: bool = False
-    """Whether `sense` restored some of its lines, which correlates the noise of folded pixels."""
     axes: tuple[str, str] = PLANE_AXES
     """Across a 3D scan's readout, partitions take the place of the readout."""
-    first_column: int = 0
-    """Where it begins in the scan's image, if the readout's empty margins were cut off."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +94,8 @@ class Sweep:
     options: Any
     correct: Correct[Any] | None = None
     """By default, the method's own."""
+    indices: tuple[Shape, ...] | None = None
+    """For a sweep that only looks, the planes to look at. By default, all."""
 
 
 @dataclass(frozen=True)

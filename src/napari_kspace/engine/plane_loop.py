@@ -19,7 +19,7 @@ from napari_kspace.core.timing import NO_SHOT, on_grid
 from napari_kspace.core.volume import TURNED_AXES, filled_volume_mask
 from napari_kspace.engine.collector import Collector
 from napari_kspace.engine.job import Job
-from napari_kspace.engine.method import Correct, Sweep
+from napari_kspace.engine.method import Correct, CorrectedPlane, Plane, Sweep, Tick
 from napari_kspace.engine.planes import scaled, unscaled
 from napari_kspace.engine.scan_options import options_of_plane
 from napari_kspace.engine.workers import MOST_PROCESSES, in_processes
@@ -27,12 +27,13 @@ from napari_kspace.physics.arrays import BoolArray, Shape
 
 # A smaller transform is over before a second thread has woken.
 _LEAST_SHARED_SAMPLES = 2**18
+_FAILED = "A numerical failure stopped {}, so the slice was left as it was."
 
 
 def correct_planes(job: Job, scan: Scan, sweep: Sweep, *, spill: bool) -> tuple[Scan, Collector]:
     """Apply a sweep to every plane. The scan itself comes back if none changed."""
     stack, monitor, use_processes = stack_shape(scan), job.monitor, job.family.needs_processes
-    indices = list(np.ndindex(stack))
+    indices = list(sweep.indices or np.ndindex(stack))
     threads = min(job.cores, len(indices), MOST_PROCESSES if use_processes else job.cores)
     # With fewer planes than cores, the spare ones go to the transforms.
     is_large = math.prod(scan.kspace.shape[-3:]) >= _LEAST_SHARED_SAMPLES
@@ -41,17 +42,19 @@ def correct_planes(job: Job, scan: Scan, sweep: Sweep, *, spill: bool) -> tuple[
     prepared, options, own = scan, sweep.options, sweep.correct or job.method.correct
     axes = TURNED_AXES if sweep.across == "read" else PLANE_AXES
 
+    failed: list[Shape] = []
+
     def work(correct: Correct[Any], index: Shape) -> None:
         tick = partial(monitor.tick, index)
         tick(0.0)
         with scipy.fft.set_workers(transform_threads):
             kspace = scan.kspace[index]
             if (plane := scaled(prepared, index, kspace, axes)) is not None:
-                answer = correct(plane, options_of_plane(options, stack, index), tick)
-                answer = unscaled(answer, plane, kspace)
-                if answer.changed:
-                    job.check_finite(answer.kspace)
-                collected.add(index, answer, plane.scale)
+                answer = _attempt(correct, plane, options_of_plane(options, stack, index), tick)
+                if answer is None:
+                    failed.append(index)
+                    answer = CorrectedPlane.unchanged(plane, _FAILED.format(job.method.name))
+                collected.add(index, unscaled(answer, plane, kspace), plane.scale)
         tick(1.0)
 
     monitor.begin_sweep(len(indices))
@@ -60,7 +63,20 @@ def correct_planes(job: Job, scan: Scan, sweep: Sweep, *, spill: bool) -> tuple[
     is_shared = use_processes and threads > 1
     with in_processes(own, len(indices), threads) if is_shared else nullcontext(own) as correct:
         job.in_threads(partial(work, correct), indices, threads)
+    if failed and sweep.indices is None and not collected.can_keep(len(failed)):
+        raise job.divergence()
     return _corrected_scan(scan, collected) if collected.changed else scan, collected
+
+
+def _attempt(
+    correct: Correct[Any], plane: Plane, options: Any, tick: Tick
+) -> CorrectedPlane | None:
+    """Return None for a numerical failure, which must not cost the other planes their result."""
+    try:
+        answer = correct(plane, options, tick)
+    except (np.linalg.LinAlgError, FloatingPointError):
+        return None
+    return None if answer.changed and not np.isfinite(answer.kspace).all() else answer
 
 
 def _corrected_scan(scan: Scan, collected: Collector) -> Scan:

@@ -45,7 +45,6 @@ def scaled(scan: Scan, index: Shape, kspace: Array, axes: tuple[str, str]) -> Pl
         breathing=plane_lines(scan, scan.breathing, index),
         acquired_lines=plane_lines(scan, scan.acquired_lines, index),
         is_volume=is_volume(scan) or axes == TURNED_AXES,
-        is_unfolded=any(step.function == "sense" for step in scan.history),
         axes=axes,
     )
 

@@ -73,6 +73,8 @@ def _run_sweeps(
     size, check, has_stray_samples = scan.kspace.shape[-1], job.monitor.check, False
     for sweep in (sweep for sweep in sweeps if sweep.across == "slice"):
         scan, collected = correct_planes(job, scan, sweep, spill=spill)
+        if collected.is_empty and sweep.indices:
+            continue
         _note(account, collected, collected.summary())
         # Slices that are corrected one by one put signal into partitions that were not measured.
         has_stray_samples |= collected.changed and scan.volume_mask is not None

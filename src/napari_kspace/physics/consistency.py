@@ -66,6 +66,11 @@ class CoilModel:
         """Transform along the readout, into (strip of block columns, line, coil, column)."""
         return _in_blocks(ifft(kspace, (-1,)), (1, self.block[1])).swapaxes(0, 1)
 
+    def from_strips(self, strips: Array) -> Array:
+        """Return the k-space of `in_strips`."""
+        hybrid = strips.transpose(2, 1, 0, 3).reshape(strips.shape[2], self.shape[0], -1)
+        return fft(hybrid[..., : self.shape[1]], (-1,))
+
     def line_coupling(self, lags: Array) -> Array:
         """Return the precision between lines that are `lags` apart, as (strip, ..., coil, coil)."""
         rows = np.arange(self.shape[0])

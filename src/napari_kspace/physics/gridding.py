@@ -137,35 +137,3 @@ def crop(images: Array, gain: Array, grid: Array) -> None:
                 column, factor = x - width // 2, gain[y, x]
                 real, imaginary = row[column, 2 * channel], row[column, 2 * channel + 1]
                 images[channel, y, x] = complex(factor * real, factor * imaginary)
-
-
-@kernel
-def add_lines(spectra: Array, rows: Array, shares: Array, lines: Array) -> None:
-    """Add these rows of (coil, row, column), each times its share, to (coil, line, column)."""
-    for coil in range(len(lines)):
-        for line in range(len(rows)):
-            source, target, share = spectra[coil, rows[line]], lines[coil, line], shares[line]
-            for column in range(len(target)):
-                target[column] += share * source[column]
-
-
-@kernel
-def put_lines(spectra: Array, rows: Array, shares: Array, lines: Array) -> None:
-    """Fill the spectra, as the adjoint of `add_lines`."""
-    spectra[:] = 0
-    for coil in range(len(lines)):
-        for line in range(len(rows)):
-            target, source, share = spectra[coil, rows[line]], lines[coil, line], shares[line]
-            for column in range(len(target)):
-                target[column] = share * source[column]
-
-
-@kernel
-def combine_coils(maps: Array, coil_images: Array, image: Array) -> None:
-    """Add ``sum(conj(maps) * coil_images)`` over coils to a (row, column) image."""
-    for y in range(len(image)):
-        out = image[y]
-        for coil in range(len(maps)):
-            weights, values = maps[coil, y], coil_images[coil, y]
-            for x in range(len(out)):
-                out[x] += weights[x].conjugate() * values[x]

@@ -1,8 +1,6 @@
-"""The encoding model for an object that has a pose of its own on every line."""
+"""The Fourier transform onto measured lines, of an object that is still or has a pose on each."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
 
 import numpy as np
 
@@ -71,66 +69,49 @@ def _ramp(size: int) -> ComplexArray:
     return np.asarray(2j * np.pi * np.fft.fftfreq(size), np.complex64)
 
 
-class MovingEncoding(LinearOperator):
-    """``Sampling @ Fourier @ CoilMaps @ Motion``, at the same cost for any number of poses.
+class LineTransform(LinearOperator):
+    """``Sampling @ Fourier``, from (coil, phase, read) images to (coil, line, sample)."""
 
-    Seen from the object, each line turns in k-space and the coils move the other way. `forward`
-    and `adjoint` leave the coils' motion out, which is a few percent of the signal. `predicted`
-    adds it, to first order.
+    def __init__(self, shape: Shape, grid: LineGrid) -> None:
+        self._shape, self._rows, self._columns = shape, grid.lines, frequencies(grid.samples)
+        # A phase ramp on the samples spares the images their shifts.
+        down, across = (2 * np.pi * (size // 2) / size for size in shape)
+        self._centring = phasors(
+            np.add.outer(down * self._rows, across * self._columns) % (2 * np.pi)
+        )
+
+    def forward(self, values: Array) -> Array:
+        lines = fft(values, (-2,)).take(self._rows, axis=-2)
+        samples = fft(lines, (-1,), overwrite=True).take(self._columns, axis=-1)
+        samples *= self._centring
+        return samples
+
+    def adjoint(self, values: Array) -> Array:
+        lines = np.zeros((*values.shape[:-1], self._shape[1]), np.complex64)
+        lines[..., self._columns] = values * self._centring.conj()
+        spectra = np.zeros((len(values), *self._shape), np.complex64)
+        spectra[:, self._rows] = ifft(lines, (-1,), overwrite=True)
+        return ifft(spectra, (-2,), overwrite=True)
+
+
+class MovingTransform(LinearOperator):
+    """The same for images that have a pose of their own on every line.
+
+    Seen from the object, each line turns in k-space, so any number of poses costs the same.
     """
 
-    def __init__(self, maps: ComplexArray, grid: LineGrid, poses: Array) -> None:
-        """Take (coil, phase, read) maps, and a trace with a row for each line of the grid."""
-        self._maps, self._grid = np.ascontiguousarray(maps, np.complex64), grid
-        self._poses = poses.astype(np.float32)
+    def __init__(self, shape: Shape, grid: LineGrid, poses: Array) -> None:
+        """Take a trace with a row for each line of the grid."""
         self._factors, seen = grid.shift_factors(poses), grid.seen(poses[:, 2])
-        self._transform = OffGridTransform(maps.shape[1:], *seen, OVERSAMPLING)
-        down, across = (np.abs(k) < size / 2 for k, size in zip(seen, maps.shape[1:], strict=True))
+        self._transform = OffGridTransform(shape, *seen, OVERSAMPLING)
+        down, across = (np.abs(k) < size / 2 for k, size in zip(seen, shape, strict=True))
         self.within: BoolArray = down & across
         """The samples that have not turned out of the image's grid."""
 
     def forward(self, values: Array) -> Array:
-        return self.encoded(self._maps * values)
-
-    def adjoint(self, values: Array) -> Array:
-        from napari_kspace.physics import gridding
-
-        image = np.zeros((1, *self._maps.shape[1:]), np.complex64)
-        gridding.combine_coils(self._maps, self.coil_images(values), image[0])
-        return image
-
-    def encoded(self, coil_images: Array) -> Array:
-        samples = self._transform.forward(coil_images)
+        samples = self._transform.forward(values)
         samples *= self._factors
         return samples
 
-    def coil_images(self, samples: Array) -> Array:
-        """Return the adjoint of `encoded`."""
-        return self._transform.adjoint(samples * self._factors.conj())
-
-    def predicted(self, image: Array) -> tuple[Array, Callable[[], Array]]:
-        """Return the samples, and a function for their (3, ...) derivatives by the pose."""
-        samples = self.forward(image)
-        by_coils = cache(partial(self._by_coils, image))
-        if len(self._maps) > 1 and self._poses.any():
-            for amounts, change in zip(self._poses.T, by_coils(), strict=True):
-                samples += amounts[:, np.newaxis] * change
-
-        def derivatives() -> Array:
-            _, _, turning = self._grid.pose_derivatives(*spectral_slopes(image))
-            shifting = [
-                -1j * slope.astype("f4") * samples for slope in self._grid.radians_per_pixel
-            ]
-            changes = np.stack([*shifting, self.forward(-turning)])
-            for axis in range(2 if len(self._maps) > 1 else 0):
-                changes[axis] += by_coils()[axis]
-            return changes
-
-        return samples, derivatives
-
-    def _by_coils(self, image: Array) -> list[Array]:
-        """Return the samples' derivatives by the object's three motions through the coil maps."""
-        # As pairs of floats, since NumPy divides complex numbers slowly.
-        pairs = self._maps.view(np.float32).reshape(*self._maps.shape, 2)
-        down, across = (np.gradient(pairs, axis=a).view(np.complex64)[..., 0] for a in (1, 2))
-        return [self.encoded(a) for a in self._grid.pose_derivatives(down * image, across * image)]
+    def adjoint(self, values: Array) -> Array:
+        return self._transform.adjoint(values * self._factors.conj())

@@ -1,12 +1,11 @@
-"""The encoding model, ``E = sampling @ Fourier @ coil maps @ motion``, as linear operators.
+"""The encoding model, ``E = sampling @ Fourier @ coil maps``, as linear operators.
 
 A grid has two or three encoded axes, which come last. Images are (set, *grid), with one image
-for each set of coil maps, and samples are (coil, *grid). `Motion` puts a state axis in front.
+for each set of coil maps, and samples are (coil, *grid).
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -44,20 +43,6 @@ class _Product(LinearOperator):
         return self.inner.adjoint(self.outer.normal(self.inner.forward(values)))
 
 
-@dataclass(frozen=True, eq=False)
-class Motion(LinearOperator):
-    """Shows the still object in each of its states, such as the shots of a scan."""
-
-    warps: Sequence[LinearOperator]
-
-    def forward(self, values: Array) -> Array:
-        return np.stack([warp.forward(values) for warp in self.warps])
-
-    def adjoint(self, values: Array) -> Array:
-        pairs = zip(self.warps, values, strict=True)
-        return np.asarray(sum(warp.adjoint(state) for warp, state in pairs))
-
-
 class CoilMaps(LinearOperator):
     """Weights the images with (set, coil, *grid) sensitivities, and adds the sets up."""
 
@@ -89,20 +74,15 @@ class Fourier(LinearOperator):
 
 
 class Sampling(LinearOperator):
-    """Keeps the measured samples. With `states`, each is taken from the state with its number."""
+    """Keeps the measured samples."""
 
-    def __init__(self, mask: BoolArray, states: Array | None = None) -> None:
-        self._mask, self._has_states = mask, states is not None
-        if states is not None:
-            each = [mask & (states == state) for state in range(int(states.max()) + 1)]
-            self._mask = np.stack(each)[:, np.newaxis]
+    def __init__(self, mask: BoolArray) -> None:
+        self._mask = mask
 
     def forward(self, values: Array) -> Array:
-        kept = values * self._mask
-        return np.asarray(kept.sum(axis=0) if self._has_states else kept)
-
-    def adjoint(self, values: Array) -> Array:
         return np.asarray(values * self._mask)
+
+    adjoint = forward
 
 
 class SampledFourier(LinearOperator):
@@ -144,13 +124,6 @@ class _StillEncoding(_Product):
         return total
 
 
-def encoding(
-    maps: Array, mask: BoolArray, motion: Motion | None = None, states: Array | None = None
-) -> LinearOperator:
-    """Return E. The object moves before the coils see it, since they stay still.
-
-    `states` broadcasts to the mask, and numbers the warp of `motion` that each sample saw.
-    """
-    if motion is None:
-        return _StillEncoding(maps, mask)
-    return Sampling(mask, states) @ Fourier(mask.ndim) @ CoilMaps(maps) @ motion
+def encoding(maps: Array, mask: BoolArray) -> LinearOperator:
+    """Return E for a still object."""
+    return _StillEncoding(maps, mask)

@@ -16,7 +16,7 @@ from napari_kspace.physics.solvers import Report, conjugate_gradients, no_report
 _MOST_COILS = 12  # virtual coils. The rest of a refilled sample is left at zero.
 # The power of the envelope that k-space is divided by in each round. Flat k-space keeps the
 # ghosts of the missing samples out of the first models, and a steeper one then fits the centre.
-_FLATTENING = (1.0, 1.0, 0.7, 0.5, 0.3)
+_FLATTENING = (1.0, 1.0, 0.7, 0.5, 0.3, 0.15, 0.0)
 _STEPS = 5  # of conjugate gradients in each round: more fit that round's model more closely
 
 

@@ -3,6 +3,8 @@
 import threading
 import time
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from napari_kspace.core.lazy import Stack
@@ -11,6 +13,7 @@ from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import Family
 from napari_kspace.engine.runner import Progress, run
+from napari_kspace.methods.modelled import Known
 from napari_kspace.methods.repair.answer import NOTHING_FOUND
 from napari_kspace.pipeline.findings import ARTIFACTS
 from napari_kspace.pipeline.recipe import family_of
@@ -60,8 +63,14 @@ class Chain:
         self._part += 1
         return result
 
-    def attempt_step(self, step: Step, scan: Scan) -> Result:
-        return self.attempt(family_of(step.function), scan, step.method, step.options)
+    def attempt_step(self, step: Step, scan: Scan, known: Known | None = None) -> Result:
+        """Run a step. One that selects terms starts from those that are `known`, if given."""
+        family = family_of(step.function)
+        if known is not None:
+            method = family.method(step.method)
+            informed = replace(method, correct=partial(method.correct, known=known), plan=None)  # type: ignore[call-arg]
+            family = replace(family, methods=(informed,))
+        return self.attempt(family, scan, step.method, step.options)
 
     def keep(self, result: Result, artifact: str = "") -> None:
         report = result.report

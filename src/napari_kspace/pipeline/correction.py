@@ -11,14 +11,18 @@ from napari_kspace.core.lazy import swap_plane_axes
 from napari_kspace.core.provenance import Step
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
+from napari_kspace.core.volume import is_aliased_in_3d
 from napari_kspace.engine.runner import Progress, check_scan
+from napari_kspace.methods.modelled import Known
+from napari_kspace.model.catalogue import STARTS
 from napari_kspace.pipeline.chain import Chain
-from napari_kspace.pipeline.diagnosis import DOUBTFUL, obstacle
-from napari_kspace.pipeline.examination import Examination
+from napari_kspace.pipeline.examination import DOUBTFUL, LOOKS, Examination, obstacle
 from napari_kspace.pipeline.findings import ARTIFACTS, Finding
 from napari_kspace.pipeline.outcomes import entries, left_as_found, outcomes_of_step
 from napari_kspace.pipeline.plan import Plan
 from napari_kspace.pipeline.recipe import Recipe
+
+_USUAL_STEPS = 3  # for the progress, which cannot know what will be found
 
 
 def correct(
@@ -78,7 +82,7 @@ def correct_as_planned(
         chain = Chain(scan, len(plan.recipe.steps), progress, cancel, workers)
         _replay(plan.recipe, chain)
         return chain.result("recipe", findings=[])
-    parts = 2 * len(ARTIFACTS) if plan.artifacts is None else max(len(plan.artifacts), 1)
+    parts = LOOKS + _USUAL_STEPS if plan.artifacts is None else max(len(plan.artifacts), 1)
     chain = Chain(scan, parts, progress, cancel, workers)
     findings = _treat(plan, chain)
     return chain.result("corrected", findings=[_as_json(finding) for finding in findings])
@@ -100,38 +104,54 @@ def _as_json(finding: Finding) -> dict[str, object]:
 
 
 def _treat(plan: Plan, chain: Chain) -> list[Finding]:
-    """Look for each artifact only once those before it are gone, since they can mimic it."""
+    """Select the model once, and then run a step for each of its terms, and for what is no term."""
     findings: list[Finding] = []
-    examination, is_aliased = Examination(chain.scan, chain), False
+    asked, is_aliased = plan.artifacts, False
+    named_only = [name for name in asked or () if ARTIFACTS[name].step is None]
+    examination = Examination(chain.scan, chain, ARTIFACTS if asked is None else named_only)
     if chain.scan.is_doubtful:
         chain.note(DOUBTFUL)
     for name in takewhile(lambda name: name != plan.stop_before, ARTIFACTS):
-        artifact, found = ARTIFACTS[name], None
+        artifact, found, known = ARTIFACTS[name], None, None
         step = plan.tuned.get(name, artifact.step)
-        if plan.artifacts is not None and name not in plan.artifacts:
+        if asked is not None and name not in asked:
             reason: str | None = "It was not asked for."
-        elif is_aliased:
-            reason = "The scan is still aliased."
         else:
-            reason = obstacle(name, chain.scan, [entry["artifact"] for entry in chain.outcomes])
-        if not reason and (plan.artifacts is None or step is None):
-            examination.follow(chain.scan)
+            reason = "The scan is still aliased." if is_aliased else obstacle(name, chain.scan)
+        if not reason and (asked is None or step is None):
+            examination = _brought_up(examination, name, chain)
             found = examination.find(name)
             findings += [found] if found else []
             reason = None if found else artifact.absent
+        if found and not found.function and name not in plan.tuned:
+            step = None
+        elif found and name in STARTS and name not in plan.tuned:
+            known = examination.known_at(name)
         if reason:
             chain.skip(artifact.function, reason, name, quietly=True)
-        elif not _run(name, step, found, chain):
-            is_aliased = name == "acceleration"
+        elif not _run(name, step, found, known, chain):
+            is_aliased = is_aliased or name == "acceleration"
     return findings
 
 
-def _run(name: str, step: Step | None, found: Finding | None, chain: Chain) -> bool:
+def _brought_up(examination: Examination, name: str, chain: Chain) -> Examination:
+    """Look again for what the steps so far may have changed or uncovered."""
+    order = list(ARTIFACTS)
+    if is_aliased_in_3d(examination.scan) and not is_aliased_in_3d(chain.scan):
+        return Examination(chain.scan, chain, order[order.index(name) :])
+    if name in ("partial_fourier", "truncation") and chain.scan is not examination.scan:
+        return Examination(chain.scan, chain, [name, "truncation"])
+    return examination
+
+
+def _run(
+    name: str, step: Step | None, found: Finding | None, known: Known | None, chain: Chain
+) -> bool:
     """Record what becomes of an artifact. Return whether its step could run."""
     outcomes, has_run = left_as_found(found), False
     if step is not None:
         try:
-            result = chain.attempt_step(step, chain.scan)
+            result = chain.attempt_step(step, chain.scan, known)
         except CancelledError:
             raise
         except KspaceError as error:

@@ -1,174 +1,182 @@
-"""Looks for each artifact in as many slices as its detector's cost allows."""
+"""Selects the model's terms on some of a scan's slices, and turns them into findings."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from napari_kspace.core.provenance import Step
-from napari_kspace.core.sampling import SamplingPattern
-from napari_kspace.core.scan import Scan, is_volume, plane_mask
+from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.scan import Scan, is_volume, plane_mask, stack_shape
 from napari_kspace.core.volume import central_partition, is_aliased_in_3d
-from napari_kspace.engine.method import CorrectedPlane, Family, Method, Plane, Tick
-from napari_kspace.methods import evidence
-from napari_kspace.methods.ghosts import GHOSTS, pulsation
-from napari_kspace.methods.partial_fourier import detection as partial_fourier
-from napari_kspace.methods.rigid import RIGID
-from napari_kspace.methods.ringing import detection as ringing
-from napari_kspace.methods.sense import detection as sense
-from napari_kspace.physics.arrays import Shape
+from napari_kspace.engine.job import NO_SIGNAL
+from napari_kspace.engine.method import (
+    CorrectedPlane,
+    Family,
+    Method,
+    Plane,
+    Sweep,
+    SweepPlan,
+    Tick,
+)
+from napari_kspace.methods.modelled import WHOLE_OBJECT, Known, examined, finished
+from napari_kspace.methods.repair.refill import lines_obstacle
+from napari_kspace.methods.sense.calibration import series_calibration
+from napari_kspace.model.catalogue import RECEIVER, STARTS
+from napari_kspace.model.measured import measured_lines
+from napari_kspace.model.prediction import MARGIN
+from napari_kspace.model.select import Selection
+from napari_kspace.physics.arrays import BoolArray, Shape
 from napari_kspace.physics.solvers import no_report
 from napari_kspace.pipeline.chain import Chain
 from napari_kspace.pipeline.findings import ARTIFACTS, Finding
-from napari_kspace.pipeline.sample import Sample, spread
 
-Detector = Callable[[Plane, Tick], object]
-
+LOOKS = 3
+"""The parts of a chain's progress that an examination takes."""
 IN_THE_MASK = ("acceleration", "partial_fourier")
-"""These need no look at the samples, and no other artifact passes for them."""
-_IN_THE_SAMPLES = ("offset", "zipper", "interference")
-_MOTION = (RIGID, GHOSTS)
-# What no single slice of a 3D scan shows.
-_ALONG_PARTITIONS = {
-    "acceleration": sense.detect_in_volume,
-    "partial_fourier": partial_fourier.detect_in_volume,
-    "truncation": ringing.detect_in_volume,
-}
+"""These need no look at the samples."""
+DOUBTFUL = (
+    "Motion and ghosts were neither looked for nor corrected, since the file may have been "
+    "misread. See the scan's notes, and read it again with its axes or domain given."
+)
 
+_BETWEEN_LINES = (*(name for name in STARTS if name not in RECEIVER), "inconsistency")
 _MOST_PLANES = 8  # more find what spoils few slices more often, and take longer
-# Samples in a plane, and in all that are examined, up to which the search takes a few seconds.
-_LARGE_PLANE, _LARGE_SAMPLE = 2**20, 2**23
-# Beyond that, motion is fitted to this many slices, and to as many that a quick screen suspects.
-_FITTED_PLANES = 2
+_PROBES = 2  # of those, which are searched first and for everything
+_GOLDEN_RATIO = 0.618  # its multiples, modulo 1, spread most evenly
+_UNDECIDED = (
+    "The data cannot tell whether that is a ghost or a second object, so it is left. If it is a "
+    "ghost, run deghost."
+)
+
+
+def obstacle(name: str, scan: Scan) -> str | None:
+    """Say why an artifact cannot be looked for in this scan."""
+    if name in _BETWEEN_LINES and scan.is_doubtful:
+        return DOUBTFUL
+    if name in _BETWEEN_LINES and is_aliased_in_3d(scan):
+        return "The scan is still aliased."
+    if name == "inconsistency" and is_volume(scan) and scan.volume_mask is not None:
+        return "Its partitions are not all measured."
+    return lines_obstacle(scan) if name == "corrupted_lines" else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Sight:
+    """What one plane shows."""
+
+    lines: BoolArray
+    selection: Selection
+    evidence: Mapping[str, str | None]
 
 
 class Examination:
-    """The search through one scan. What it has worked out serves the later detectors."""
+    """The search through one scan, for the named artifacts. It runs when it is first needed."""
 
-    _broad: Sample | None
-    """The examined slices, whole."""
-    _fitted: Sample | None
-    """Those to which models of motion are fitted."""
-    _centre: Sample | None
-    """A 3D scan's central partition."""
-    _faults: dict[str, dict[Shape, object]] | None
-    """The evidence for each fault of the samples, by slice."""
-
-    def __init__(self, scan: Scan, chain: Chain) -> None:
-        self._chain = chain
-        self._fitted_indices: list[Shape] | None = None
-        self._begin(scan)
-
-    def follow(self, scan: Scan) -> None:
-        """Go on with a corrected version of the scan."""
-        if scan is not self._whole:
-            self._begin(scan)
+    def __init__(self, scan: Scan, chain: Chain, names: Collection[str] = ARTIFACTS) -> None:
+        self.scan, self._chain = scan, chain
+        self._names = [name for name in names if not obstacle(name, scan)]
 
     def find(self, name: str) -> Finding | None:
-        artifact, detect, whole = ARTIFACTS[name], _ALONG_PARTITIONS.get(name), self._whole
-        if detect and is_volume(whole) and (text := detect(whole)):
+        artifact, scan = ARTIFACTS[name], self.scan
+        if (
+            artifact.detect_in_volume
+            and is_volume(scan)
+            and (text := artifact.detect_in_volume(scan))
+        ):
             return Finding(name, text, artifact.function, tuple(self._indices))
-        is_shared = is_volume(whole) and artifact.family in _MOTION
-        if is_shared and not self._may_have_moved(name):
-            return None
-        texts = self._evidence(name)
-        seen = [(str(text), at) for at, text in texts.items() if text]
-        # Motion spoils every slice of a 3D scan, so what only a few show is anatomy.
-        if not seen or (is_shared and 2 * len(seen) < len(texts)):
-            return None
-        typical, index = seen[len(seen) // 2]
-        if len(seen) < len(texts) or any(text != typical for text, _ in seen):
-            place = ", ".join(map("{} {}".format, whole.leading_axes, index))
-            typical = f"In {len(seen)} of {len(texts)} slices examined. At {place}: {typical}"
-        return Finding(name, typical, artifact.function, tuple(at for _, at in seen))
-
-    def correct_copy(self, name: str, step: Step) -> None:
-        """Remove an artifact from the examined slices only, so that it mimics no later one."""
-        if name == "spikes" or name in _IN_THE_SAMPLES:
-            self._broad, self._faults = self._corrected(self._broad_sample(), step), None
+        texts: dict[Shape, str | None]
+        if name in IN_THE_MASK:
+            texts = {index: self._from_mask(name, index) for index in self._indices}
         else:
-            self._fitted = self._corrected(self._fitted_sample(), step)
+            sights = self._search[0].items()
+            texts = {at: own.evidence[name] for at, own in sights if name in own.evidence}
+        if not (seen := [(text, at) for at, text in sorted(texts.items()) if text]):
+            return None
+        proven = [entry for entry in seen if not entry[0].endswith(_UNDECIDED)]
+        typical, index = (seen := proven or seen)[len(seen) // 2]
+        if len(seen) < len(texts) or any(text != typical for text, _ in seen):
+            place = ", ".join(map("{} {}".format, scan.leading_axes, index))
+            typical = f"In {len(seen)} of {len(texts)} slices examined. At {place}: {typical}"
+        function = artifact.function if proven else ""
+        return Finding(name, typical, function, tuple(at for _, at in seen))
+
+    def known_at(self, name: str) -> Known:
+        """Return what was found, for the step against one artifact. Those before it are gone."""
+        sights, known = self._search
+        order = list(ARTIFACTS)
+        later = order[order.index(name) :]
+        selections = {
+            index: replace(
+                own.selection, terms=tuple(t for t in own.selection.terms if t.artifact in later)
+            )
+            for index, own in sights.items()
+            if name in own.evidence
+        }
+        return replace(known, selections=selections, is_asked=False)
 
     @cached_property
     def _indices(self) -> list[Shape]:
-        return spread(self._whole, _MOST_PLANES)
+        return _spread(self.scan, _MOST_PLANES)
 
-    def _begin(self, scan: Scan) -> None:
-        self._whole = scan
-        self._broad = self._fitted = self._centre = self._faults = None
-
-    def _evidence(self, name: str) -> dict[Shape, object]:
-        detect = ARTIFACTS[name].detect
-        if name in IN_THE_MASK:
-            return {index: self._from_mask(detect, index) for index in self._indices}
-        if name in _IN_THE_SAMPLES:
-            # One pass serves all three, unless one of them is found and corrected.
-            detectors = {fault: ARTIFACTS[fault].detect for fault in _IN_THE_SAMPLES}
-            self._faults = self._faults or self._look(self._broad_sample(), detectors)
-            return self._faults[name]
+    @cached_property
+    def _search(self) -> tuple[dict[Shape, _Sight], Known]:
+        scan, names, indices = self.scan, self._names, self._indices
+        # Frames of a series may borrow the calibration of another.
+        if (borrowed := series_calibration(scan, no_report)) is not None:
+            scan = replace(scan, calibration=borrowed)
+        sights: dict[Shape, _Sight] = {}
+        if is_volume(scan):
+            probes = self._centre(
+                [name for name in names if name in STARTS and name != "breathing"]
+            )
+            moved = {name for own in probes for name, text in own.evidence.items() if text}
+            # Motion spoils every slice of a 3D scan, so what only a few show is anatomy.
+            names = [name for name in names if name not in WHOLE_OBJECT or name in moved]
+        else:
+            places = np.linspace(0, len(indices), _PROBES + 2)[1:-1]
+            sights = self._look(scan, sorted({indices[int(at)] for at in places}), names, Known())
+            probes = list(sights.values())
+        known = Known.from_probes([(own.lines, own.selection) for own in probes])
+        if is_volume(scan):
+            known = replace(known, enough=0.0)
+        sights |= self._look(scan, [at for at in indices if at not in sights], names, known)
         # A spike spoils one slice only, and is quick to find.
-        sample = Sample.of(self._whole) if name == "spikes" else self._fitted_sample()
-        if name == "truncation":
-            sample = sample.at_full_width(self._whole.kspace.shape[-1])
-        return self._look(sample, {name: detect})[name]
+        others = [at for at in np.ndindex(stack_shape(scan)) if at not in sights]
+        return sights | self._look(scan, others * ("spikes" in names), ["spikes"], known), known
 
-    def _from_mask(self, detect: Detector, index: Shape) -> object:
-        mask = plane_mask(self._whole, index)
-        no_coils = np.empty((0, *mask.shape), np.complex64)  # spares a lazy scan the reading
-        return detect(Plane(no_coils, mask, has_phase=self._whole.has_phase), no_report)
-
-    def _broad_sample(self) -> Sample:
-        self._broad = self._broad or Sample.of(self._whole).picked(self._indices)
-        return self._broad
-
-    def _fitted_sample(self) -> Sample:
-        if self._fitted is None:
-            source = self._broad or Sample.of(self._whole)
-            sample = source.picked(self._fitted_indices or self._indices)
-            size = math.prod(self._whole.kspace.shape[-3:])
-            if size > _LARGE_PLANE and self._whole.has_phase:
-                sample = sample.reduced()
-            if self._fitted_indices is None and size * len(self._indices) > _LARGE_SAMPLE:
-                self._fitted_indices = self._screened(sample)
-                sample = sample.picked(self._fitted_indices)
-            self._fitted = sample
-        return self._fitted
-
-    def _screened(self, sample: Sample) -> list[Shape]:
-        """Choose slices clear of the stack's ends, which hold little, and any that look flawed."""
-        usual = _evenly(self._indices)
-        others = sample.picked([index for index in self._indices if index not in usual] or usual)
-        flags = self._look(others, {"is_suspect": _is_suspect})["is_suspect"]
-        return sorted({*usual, *_evenly([index for index in flags if flags[index]])})
-
-    def _may_have_moved(self, name: str) -> bool:
+    def _centre(self, names: list[str]) -> list[_Sight]:
         """Look at the central partition, each line of which was measured at a single moment."""
-        if is_aliased_in_3d(self._whole):
-            return False
-        self._centre = self._centre or Sample.of(central_partition(self._whole))
-        if SamplingPattern.of(self._centre.scan.mask).is_undersampled:
-            return True  # only its unfolded slices can tell
-        if not self._centre.scan.kspace[...].any():
-            return False
-        return any(self._look(self._centre, {name: ARTIFACTS[name].detect})[name].values())
+        centre = central_partition(self.scan) if set(names) & set(WHOLE_OBJECT) else None
+        if centre is None or not centre.kspace[...].any():
+            return []
+        return list(self._look(centre, [()], names, Known()).values())
 
-    def _corrected(self, sample: Sample, step: Step) -> Sample:
-        return replace(sample, scan=self._chain.attempt_step(step, sample.scan).scan)
+    def _from_mask(self, name: str, index: Shape) -> str | None:
+        mask, detect = plane_mask(self.scan, index), ARTIFACTS[name].detect
+        # This spares a lazy scan the reading.
+        blank = np.broadcast_to(np.complex64(0), self.scan.kspace.shape[-3:])
+        return detect and detect(Plane(blank, mask, has_phase=self.scan.has_phase), no_report)
 
     def _look(
-        self, sample: Sample, detectors: Mapping[str, Detector]
-    ) -> dict[str, dict[Shape, object]]:
-        """Return what each detector says of each slice."""
-        look = partial(_detected, detectors, sample.window.start if sample.window else 0)
-        method = Method(name="look", summary="", options=_NoOptions, correct=look)
-        family = Family(function="diagnose", summary="", methods=(method,))
-        metrics = self._chain.attempt(family, sample.scan).report["metrics"]
-        return {
-            name: dict(zip(sample.indices, np.array(metrics[name], object).flat, strict=True))
-            for name in detectors
-        }
+        self, scan: Scan, indices: Sequence[Shape], names: Sequence[str], known: Known
+    ) -> dict[Shape, _Sight]:
+        if not indices:
+            return {}
+        sweep = Sweep("slice", _NoOptions(), indices=tuple(indices))
+        method = Method(
+            name="look",
+            summary="",
+            options=_NoOptions,
+            correct=partial(_sight, names, known),
+            plan=lambda scan, options, check: SweepPlan(scan, (sweep,)),
+        )
+        family = Family(function="diagnose", summary="", methods=(method,), needs_processes=True)
+        report = self._chain.attempt(family, scan).report
+        for note in report["notes"]:
+            self._chain.note(note)
+        sights = np.array(report["metrics"].get("sight", np.full(stack_shape(scan), None)), object)
+        return {index: sights[index] for index in indices if sights[index] is not None}
 
 
 @dataclass(frozen=True)
@@ -176,20 +184,57 @@ class _NoOptions:
     pass
 
 
-def _detected(
-    detectors: Mapping[str, Detector], first_column: int, plane: Plane, _: _NoOptions, tick: Tick
+def _sight(
+    names: Sequence[str], known: Known, plane: Plane, _: _NoOptions, tick: Tick
 ) -> CorrectedPlane:
-    plane = replace(plane, first_column=first_column)
-    metrics = {name: detect(plane, tick) for name, detect in detectors.items()}
-    return CorrectedPlane.unchanged(plane, "", metrics=metrics)
+    starts = {name: start for name, start in STARTS.items() if name in names}
+    model = examined(plane, starts, tick, known)
+    selection = model.selection if starts.keys() <= RECEIVER.keys() else finished(model)
+    evidence: dict[str, str | None] = dict.fromkeys(starts)
+    for term in selection.terms:
+        evidence[term.artifact] = (
+            f"{term.describe(plane)} {_gain_in_words(selection, term.artifact)}"
+        )
+    if ghosts := selection.suspected("ghosts"):
+        evidence["ghosts"] = f"{ghosts.describe(plane)} {_UNDECIDED}"
+    is_explained = any(evidence.get(name) for name in _BETWEEN_LINES)
+    for name in names:
+        if (detect := ARTIFACTS[name].detect) and name not in IN_THE_MASK:
+            evidence[name] = (
+                None if name == "inconsistency" and is_explained else detect(model.plane, tick)
+            )
+    # Added signals are large, and quick to find again.
+    terms = tuple(term for term in selection.terms if term.artifact not in RECEIVER)
+    selection = replace(selection, terms=terms, unproven={})
+    sight = _Sight(measured_lines(plane), selection, evidence)
+    return CorrectedPlane(plane.kspace, plane.mask, {"sight": sight}, changed=False)
 
 
-def _is_suspect(plane: Plane, tick: Tick) -> bool:
-    return evidence.may_disagree(plane, tick) or bool(pulsation.detect(plane, tick))
+def _gain_in_words(selection: Selection, name: str) -> str:
+    if (gain := selection.gains[name]) < MARGIN:
+        return "Undoing that sharpens the image, and predicts hidden samples no worse."
+    return (
+        f"With that in the model, the error of prediction falls by {-100 * np.expm1(-gain):.0f} %."
+    )
 
 
-def _evenly(indices: list[Shape]) -> list[Shape]:
-    if len(indices) <= _FITTED_PLANES:
+def _spread(scan: Scan, count: int) -> list[Shape]:
+    """Choose this many planes with signal, spread over every leading axis, or all if no more."""
+    is_measured = np.broadcast_to(scan.mask.any(axis=(-2, -1)), (*stack_shape(scan), 1))
+    candidates = [index for index in np.ndindex(stack_shape(scan)) if is_measured[index][0]]
+    chosen = _stratified(candidates, count)
+    # A plane that the mask calls measured can be all zeros. Only then are all planes read.
+    if not all(scan.kspace[index].any() for index in chosen):
+        chosen = _stratified([index for index in candidates if scan.kspace[index].any()], count)
+    if not chosen:
+        raise KspaceError(NO_SIGNAL)
+    return chosen
+
+
+def _stratified(indices: list[Shape], count: int) -> list[Shape]:
+    if len(indices) <= count:
         return indices
-    places = np.linspace(0, len(indices), _FITTED_PLANES + 2)[1:-1]
-    return [indices[int(place)] for place in places]
+    # Each lies elsewhere within its share. Equal steps could meet the same slice of every echo.
+    within = (0.5 + _GOLDEN_RATIO * np.arange(count)) % 1
+    places = ((np.arange(count) + within) * (len(indices) / count)).astype(int)
+    return [indices[place] for place in np.unique(places)]

@@ -2,24 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 
 from napari_kspace.core.provenance import OptionValue, Step
+from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import Family, Plane, Tick
-from napari_kspace.methods import evidence
-from napari_kspace.methods.ghosts import GHOSTS, breathing, joint, nyquist, pulsation
-from napari_kspace.methods.ghosts import detection as ghosts
+from napari_kspace.methods.ghosts import GHOSTS
 from napari_kspace.methods.outcome import REDUCED, REMOVED
 from napari_kspace.methods.partial_fourier import PARTIAL_FOURIER
 from napari_kspace.methods.partial_fourier import detection as partial_fourier
-from napari_kspace.methods.repair import REPAIR, faults
+from napari_kspace.methods.repair import REPAIR, refill
 from napari_kspace.methods.rigid import RIGID
-from napari_kspace.methods.rigid import detection as rigid
 from napari_kspace.methods.ringing import RINGING
 from napari_kspace.methods.ringing import detection as ringing
 from napari_kspace.methods.sense import SENSE
 from napari_kspace.methods.sense import detection as sense
 from napari_kspace.physics.arrays import Shape
+from napari_kspace.physics.background import background_ghosting
+
+_VISIBLE_GHOSTING = 0.08  # less names fainter ghosts, and takes more clean scans for ghosted
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Finding:
     evidence
         Why, in plain words.
     function
-        The name of the function that corrects it, or "" if none does.
+        The name of the function that corrects it, or "" if none does or it is only suspected.
     slices
         The examined slices that show it, each as its index along the scan's leading axes.
     """
@@ -54,7 +54,6 @@ class Artifact:
     title: str
     family: Family | None
     """None for what can only be named."""
-    detect: Callable[[Plane, Tick], str | None]
     absent: str
     """What to say when it is not found."""
     method: str = ""
@@ -62,6 +61,10 @@ class Artifact:
     options: Mapping[str, OptionValue] = field(default_factory=dict)
     usual_outcome: str = REDUCED
     """That of a changed slice, if the method does not say."""
+    detect: Callable[[Plane, Tick], str | None] | None = None
+    """For what is no term of the model."""
+    detect_in_volume: Callable[[Scan], str | None] | None = None
+    """For what no single slice of a 3D scan shows."""
 
     @property
     def function(self) -> str:
@@ -76,62 +79,61 @@ class Artifact:
 
 
 def _fault(name: str, absent: str) -> Artifact:
-    """Describe a fault that `repair` treats with only its own switch on, if it has one."""
+    """Describe a fault that `repair` treats with only its own switch on."""
     switches = (entry.name for entry in REPAIR.methods[0].declared_options if entry.kind is bool)
-    options = {switch: switch == name for switch in switches}
-    family = REPAIR if name in options else None
-    detect = partial(faults.detect, name)
-    if name == "corrupted_lines":
-        detect = partial(rigid.unless_moved, detect)
-    return Artifact(faults.TITLES[name], family, detect, absent, "", options)
+    return Artifact(refill.TITLES[name], REPAIR, absent, "", {one: one == name for one in switches})
+
+
+def _ghosting(plane: Plane, tick: Tick) -> str | None:
+    share = background_ghosting(plane.kspace, plane.mask) if plane.has_phase else 0.0
+    if share < _VISIBLE_GHOSTING:
+        return None
+    return (
+        f"Along the phase axis, the background holds {100 * share:.0f} % of the object's edges. "
+        "Motion, flow or an unstable scanner may have put them there."
+    )
 
 
 ARTIFACTS = {
     "spikes": _fault("spikes", "No sign of spikes."),
     "offset": _fault("offset", "No sign of an offset."),
     "zipper": _fault("zipper", "No sign of a zipper."),
-    "interference": _fault("interference", "No sign of broad interference."),
-    "nyquist_ghost": Artifact(
-        "N/2 ghost",
-        GHOSTS,
-        partial(rigid.unless_moved, nyquist.detect),
-        "Odd and even lines agree.",
-        nyquist.METHOD.name,
+    "interference": Artifact(
+        refill.TITLES["interference"],
+        None,
+        "No sign of broad interference.",
+        detect=refill.broad_interference,
     ),
-    # Both are fitted to the lines as measured, and would pass for bad lines or rigid motion.
-    "breathing": Artifact(
-        "Breathing",
-        GHOSTS,
-        partial(rigid.unless_moved, breathing.detect, shots=False),
-        "No sign of breathing.",
-        breathing.METHOD.name,
-    ),
-    "pulsation": Artifact(
-        "Pulsation",
-        GHOSTS,
-        partial(rigid.unless_moved, pulsation.detect),
-        "No vessel ghosts.",
-        pulsation.METHOD.name,
-    ),
+    "nyquist_ghost": Artifact("N/2 ghost", GHOSTS, "Odd and even lines agree.", "nyquist"),
+    "breathing": Artifact("Breathing", GHOSTS, "No sign of breathing.", "breathing"),
+    "pulsation": Artifact("Pulsation", GHOSTS, "No vessel ghosts.", "pulsation"),
     "corrupted_lines": _fault("corrupted_lines", "No line or shot stands out."),
     "acceleration": Artifact(
-        "Acceleration", SENSE, sense.detect, "No lines are skipped.", usual_outcome=REMOVED
+        "Acceleration",
+        SENSE,
+        "No lines are skipped.",
+        usual_outcome=REMOVED,
+        detect=sense.detect,
+        detect_in_volume=sense.detect_in_volume,
     ),
-    "rigid_motion": Artifact("Rigid motion", RIGID, rigid.detect, "No sign of rigid motion."),
-    "ghosts": Artifact(
-        "Motion ghosts", GHOSTS, ghosts.detect, "No sign of ghosts.", joint.METHOD.name
-    ),
+    "rigid_motion": Artifact("Rigid motion", RIGID, "No sign of rigid motion."),
+    "ghosts": Artifact("Motion ghosts", GHOSTS, "No sign of ghosts.", "joint"),
     "inconsistency": Artifact(
-        "Unexplained disagreement", None, evidence.disagreement, "No other sign of disagreement."
+        "Unexplained disagreement", None, "No other sign of disagreement.", detect=_ghosting
     ),
     "partial_fourier": Artifact(
-        "Partial Fourier", PARTIAL_FOURIER, partial_fourier.detect, "No side is missing."
+        "Partial Fourier",
+        PARTIAL_FOURIER,
+        "No side is missing.",
+        detect=partial_fourier.detect,
+        detect_in_volume=partial_fourier.detect_in_volume,
     ),
     "truncation": Artifact(
         "Truncation",
         RINGING,
-        ringing.detect,
         "No plain ringing. Faint ringing can still be removed, on request.",
+        detect=ringing.detect,
+        detect_in_volume=ringing.detect_in_volume,
     ),
 }
 """In the order in which they are corrected."""

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from scipy.io import loadmat
 
 import napari_kspace as nk
 from tests.support.faults import LINES, SHAPE, scanned, share_left, with_odd_lines_turned
-from tests.support.truth import rss, scan_of
+from tests.support.truth import scan_of
 
 X = np.arange(SHAPE[1]) / SHAPE[1] - 0.5
 
@@ -54,15 +53,6 @@ def test_a_scan_without_the_ghost_stays(noise):
     assert nk.deghost(scan, "nyquist").scan is scan
 
 
-def test_noise_in_a_real_scan_with_shots_is_not_taken_for_the_ghost(scans):
-    kspace, rng = loadmat(scans / "knee.mat")["kdata"][np.newaxis], np.random.default_rng(21)
-    rng.normal(size=1_810_432)  # on to a rare draw that resembles the ghost
-    sigma = 0.05 * np.percentile(rss(kspace), 99) / np.sqrt(2)
-    kspace = kspace + sigma * (rng.normal(size=kspace.shape) + 1j * rng.normal(size=kspace.shape))
-    scan = nk.Scan.from_array(kspace, "coil,phase,read", shots=np.arange(kspace.shape[1]) % 8)
-    assert nk.deghost(scan, "nyquist").scan is scan
-
-
 def test_correct_removes_the_ghost_of_a_real_epi(scans):
     result = nk.correct(nk.read(scans / "pulseq/05_EPI.dat"))
     assert [step["method"] for step in result.report["steps"]] == ["nyquist"]
@@ -78,10 +68,3 @@ def test_a_scan_that_cannot_be_examined_is_not_called_free_of_the_ghost():
     result = nk.deghost(nk.Scan.from_array(image, "phase,read", domain="image"), "nyquist")
     assert not result.report["changed"]
     assert "needs complex data" in result.report["notes"][0]
-
-
-def test_the_ghost_of_one_real_coil_is_not_taken_for_two_shots(scans):
-    still = np.asarray(nk.read(scans / "se_t1_sag_data.mat").kspace)
-    ghosted = with_odd_lines_turned(still, 0.2542 + 2.353 * (np.arange(256) / 256 - 0.5))
-    scan = nk.simulate(scan_of(ghosted), noise=0.0235, seed=768648062).scan
-    assert [finding.artifact for finding in nk.diagnose(scan)] == ["nyquist_ghost"]

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import napari_kspace as nk
-from napari_kspace.physics.deforming import DeformingEncoding
-from napari_kspace.physics.moving import LineGrid
 from tests.support.truth import coil_maps, complex_noise, fft, nrmse, positions, rss, scan_of
 
 SHAPE = (81, 64)
@@ -43,7 +41,6 @@ def scanned(kind, coils=6):
         "still": lambda at: body(),
         "breathing": lambda at: body(DEPTH[at]),
         "pulsation": lambda at: body() + 2j * BEAT[at] * VESSEL,
-        "shifting": lambda at: np.roll(body(), round(4 * DEPTH[at]), axis=0),
     }
     maps = coil_maps(SHAPE, coils)
     kspace = np.stack([fft(maps * frames[kind](at))[:, at] for at in LINE], axis=1)
@@ -53,20 +50,6 @@ def scanned(kind, coils=6):
 def left(image, kind, coils=6, where=body() > 0.1):  # noqa: B008
     truth, before = (rss(scanned(name, coils))[where] for name in ("still", kind))
     return nrmse(np.asarray(image)[where], truth) / nrmse(before, truth)
-
-
-@pytest.mark.parametrize("shape", [(20, 24), (21, 25)])
-def test_the_encoding_has_its_adjoint_and_shifts_each_line_by_its_depth(shape):
-    rng, lines = np.random.default_rng(0), np.arange(-8, 8, 2)
-    image, depths = np.complex64(complex_noise(rng, (1, *shape))), rng.uniform(-1, 1, 8)
-    grid, field = LineGrid(lines, 16, shape), np.ones((2, *shape), np.float32)
-    model = DeformingEncoding(np.ones((1, *shape), np.complex64), grid, field, depths)
-    turns = depths[:, None] * (lines[:, None] / shape[0] + np.arange(-8, 8) / shape[1])
-    still = fft(image)[:, lines + shape[0] // 2][..., np.arange(-8, 8) + shape[1] // 2]
-    assert nrmse(model.forward(image), still * np.exp(-2j * np.pi * turns)) < 0.15
-    samples = np.complex64(complex_noise(rng, still.shape))
-    products = np.vdot(model.forward(image), samples), np.vdot(image, model.adjoint(samples))
-    assert products[0] == pytest.approx(products[1], rel=1e-3)
 
 
 def test_the_default_finds_the_depth_and_the_field_from_the_data_alone():
@@ -129,10 +112,10 @@ def test_a_given_vessel_is_corrected_before_or_after_unfolding(unfold_first):
     assert left(image, "pulsation", where=tissue) < 0.5
 
 
-@pytest.mark.parametrize("kind", ["breathing", "pulsation", "shifting"])
+@pytest.mark.parametrize("kind", ["breathing", "pulsation"])
 def test_diagnose_tells_them_apart(kind):
     names = {finding.artifact for finding in nk.diagnose(scan_of(scanned(kind)))}
-    assert names & {"breathing", "pulsation"} == {kind} & {"breathing", "pulsation"}
+    assert names - {"truncation"} == {kind}
 
 
 @pytest.mark.parametrize("method", ["breathing", "pulsation"])

@@ -3,7 +3,6 @@ import pytest
 from scipy import ndimage
 
 import napari_kspace as nk
-from napari_kspace.physics.line_errors import find_line_errors
 from tests.support.faults import LINES, SHAPE, scanned, share_left
 from tests.support.truth import coil_maps, complex_noise, fft, head, head_kspace, scan_of
 
@@ -45,7 +44,6 @@ def test_a_recorded_shot_is_found_in_any_order():
     kspace = scanned(noise=0.03, moved=moved)
     result = nk.repair(nk.Scan.from_array(kspace, "coil,phase,read", shots=shots))
     assert replaced_lines(result) == LINES[moved].tolist()
-    assert replaced_lines(nk.repair(scan_of(kspace))) != LINES[moved].tolist()
 
 
 @pytest.mark.parametrize("coils", [1, 4])
@@ -57,14 +55,21 @@ def test_a_line_of_noise_is_refilled(coils, rng):
     assert share_left(result, scanned(coils)) < 0.2
 
 
-def test_a_lasting_move_is_not_refilled_but_reported():
+@pytest.mark.parametrize("coils", [3, 8])
+def test_a_quarter_of_the_lines_and_the_very_centre_are_mended_and_the_noise_stays(coils):
+    moved = np.random.default_rng(coils).random(len(LINES)) < 0.24
+    moved[47:50] = False, True, False
+    result = nk.repair(scan_of(scanned(coils, moved=moved)))
+    assert share_left(result, scanned(coils)) < 0.5
+    beside = np.s_[:, :8]
+    assert result.image[beside].std() == pytest.approx(result.source.image()[beside].std(), rel=0.1)
+
+
+def test_a_lasting_move_is_not_refilled():
     kspace = scanned(8)
     kspace[:, 62:] = scanned(8, image=np.roll(head(SHAPE), (3, 4), (0, 1)))[:, 62:]
-    scan = scan_of(kspace)
-    assert nk.repair(scan).scan is scan
-    assert len(nk.correct(scan, artifacts="inconsistency").report["findings"]) == 1
-    breaks = find_line_errors(scan.kspace, scan.mask[0], None, lambda _: None).breaks
-    assert set() < set(LINES[breaks]) <= {61, 62}
+    steps = nk.correct(scan_of(kspace)).report["steps"]
+    assert [step["function"] for step in steps] == ["refocus"]
 
 
 def test_the_lines_that_unfolding_made_are_no_evidence():

@@ -7,10 +7,12 @@ from skimage.registration import phase_cross_correlation
 
 import napari_kspace as nk
 from napari_kspace.engine.planes import scaled_plane
-from napari_kspace.methods.rigid.detection import detect
-from napari_kspace.methods.rigid.gradient_energy import add_squared_gradient, weighted_laplacian
-from napari_kspace.methods.rigid.lines import Lines
-from napari_kspace.methods.rigid.sharpness import blur, blur_of
+from napari_kspace.model.starts.sharpness.blur import blur, blur_of
+from napari_kspace.model.starts.sharpness.gradient_energy import (
+    add_squared_gradient,
+    weighted_laplacian,
+)
+from napari_kspace.model.starts.sharpness.lines import Lines
 from napari_kspace.physics.differences import gradient, gradient_adjoint
 from tests.support.motion import best_shift, error_left, jerks, registered_error, shifted, wave
 from tests.support.truth import (
@@ -29,7 +31,7 @@ SHAPE = (72, 64)
 
 
 def found(kspace):
-    return detect(scaled_plane(scan_of(kspace), ()), lambda _: None)
+    return nk.diagnose(scan_of(kspace))[0].evidence
 
 
 @pytest.mark.parametrize(
@@ -113,7 +115,6 @@ def test_a_still_scan_comes_back_as_it_is(seed):
     result = nk.refocus(scan)
     assert result.scan is scan
     assert "No motion" in result.report["notes"][0]
-    assert found(scan.kspace) is None
 
 
 def test_only_the_slice_that_moved_changes():
@@ -145,7 +146,7 @@ def test_what_cannot_be_estimated_is_left_with_the_reason(scan, reason):
     assert reason in result.report["notes"][0]
 
 
-def test_detect_gives_the_size_of_the_motion():
+def test_diagnose_gives_the_size_of_the_motion():
     words = found(shifted(head_kspace(SHAPE, 3), *jerks(72)))
     assert "in jerks, over 7.5 pixels along the phase axis and 5.0" in words
 

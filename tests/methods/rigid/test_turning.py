@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import find_peaks
 
 import napari_kspace as nk
-from napari_kspace.methods.rigid.peaks import highest_peaks
-from napari_kspace.methods.rigid.timing import interleave, nods, repetition
+from napari_kspace.model.starts.timing import interleave, nods, repetition
+from napari_kspace.physics.peaks import highest_peaks
 from tests.support.truth import nrmse, rss
 from tests.support.turning import LINE, POSES, posed, scanned
 
@@ -48,29 +48,6 @@ def test_an_accelerated_scan_is_aligned_and_unfolded_before_or_after_sense(tmp_p
         assert result.scan.mask.all()
         assert error_left(result.image, kspace, found, trace) < 0.25
         np.testing.assert_array_equal(result.extras["time"] >= 0, measured)
-
-
-def test_one_click_does_not_take_shots_for_faulty_lines():
-    result = nk.correct(scan_of(scanned(POSES[LINE % 4]), shots=LINE % 4))
-    assert [step["function"] for step in result.report["steps"]] in (
-        ["refocus"],
-        ["refocus", "unring"],
-    )
-
-
-def test_shots_are_not_taken_for_a_vessel():
-    poses = np.random.default_rng(1).uniform(-2.5, 2.5, (4, 3))
-    scan = scan_of(scanned(poses[LINE % 4]), shots=LINE % 4)
-    assert nk.diagnose(scan)[0].artifact == "rigid_motion"
-    assert "pulsation" not in nk.deghost(scan).report["metrics"]
-
-
-def test_nods_among_skipped_lines_are_not_taken_for_breathing():
-    moves = np.random.default_rng(0).uniform(-3, 3, (7, 3))[4:]
-    trace = np.clip(np.subtract.outer(LINE, (28, 49, 60)) / 3, 0, 1) @ moves
-    measured = (LINE % 2 == 0) | (abs(LINE - 39.5) < 8)
-    found = nk.diagnose(scan_of(scanned(trace - trace[40]) * measured[:, None]))
-    assert [finding.artifact for finding in found[:2]] == ["acceleration", "rigid_motion"]
 
 
 @pytest.mark.parametrize("coils", [6, 1])

@@ -6,33 +6,22 @@ from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import Family
 from napari_kspace.engine.runner import Progress, run
-from napari_kspace.methods.ghosts import (
-    automatic,
-    breathing,
-    composite,
-    hedley,
-    joint,
-    mitsa,
-    nyquist,
-    pulsation,
-    riek,
-    zeng,
-)
+from napari_kspace.methods.ghosts import automatic, composite, hedley, mitsa, riek, zeng
 
 GHOSTS = Family(
     function="deghost",
     summary="Remove motion ghosts.",
     methods=(
-        automatic.METHOD,
-        breathing.METHOD,
-        pulsation.METHOD,
-        joint.METHOD,
+        automatic.AUTO,
+        automatic.BREATHING,
+        automatic.PULSATION,
+        automatic.JOINT,
         composite.METHOD,
         mitsa.METHOD,
         hedley.METHOD,
         zeng.METHOD,
         riek.METHOD,
-        nyquist.METHOD,
+        automatic.NYQUIST,
     ),
     needs_processes=True,
 )

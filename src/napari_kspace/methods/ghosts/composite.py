@@ -8,11 +8,11 @@ from napari_kspace.contours.regions import GHOST_ONLY, label_regions
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import array_option, option
-from napari_kspace.methods.evidence import refuse_aliased_volume
-from napari_kspace.methods.ghosts.model import fit_model
+from napari_kspace.methods.checks import refuse_aliased_volume
 from napari_kspace.methods.ghosts.options import ModelOptions, check_unfolded, prepare
 from napari_kspace.methods.ghosts.outcome import NO_GHOSTS, subtracted, untouched
 from napari_kspace.methods.ghosts.windows import estimate_dtfs, place_windows
+from napari_kspace.model.starts.ghosts.search import fit_model
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray
 from napari_kspace.physics.fourier import centred, fft, ifft, uncentred
 from napari_kspace.physics.ghosts import ghost_response

@@ -4,11 +4,11 @@ import numpy as np
 import scipy
 
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
-from napari_kspace.methods.evidence import refuse_aliased_volume
-from napari_kspace.methods.ghosts.grids import main_coils
-from napari_kspace.methods.ghosts.model import fit_model
+from napari_kspace.methods.checks import refuse_aliased_volume
 from napari_kspace.methods.ghosts.options import RegionOptions, check_lines, prepare
 from napari_kspace.methods.ghosts.outcome import subtracted
+from napari_kspace.model.starts.ghosts.grids import main_coils
+from napari_kspace.model.starts.ghosts.search import fit_model
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray
 from napari_kspace.physics.fourier import to_image, to_kspace
 

@@ -9,11 +9,11 @@ import scipy
 from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import option
-from napari_kspace.methods.evidence import refuse_aliased_volume
-from napari_kspace.methods.ghosts.kernels import wrapped
-from napari_kspace.methods.ghosts.model import fit_model
+from napari_kspace.methods.checks import refuse_aliased_volume
 from napari_kspace.methods.ghosts.options import NEAREST, OffsetOptions, check_lines, prepare
 from napari_kspace.methods.ghosts.outcome import NO_GHOSTS, subtracted, untouched
+from napari_kspace.model.starts.ghosts.kernels import wrapped
+from napari_kspace.model.starts.ghosts.search import fit_model
 from napari_kspace.physics.arrays import Array
 from napari_kspace.physics.fourier import fft, frequencies, ifft, root_sum_of_squares
 

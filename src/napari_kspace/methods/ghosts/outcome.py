@@ -1,31 +1,25 @@
 """Turns a method's ghosts into its answer, with the measures G and C of Yang (1998), 8.3."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from napari_kspace.contours.regions import label_regions
 from napari_kspace.engine.method import CorrectedPlane, Plane
-from napari_kspace.methods import evidence
+from napari_kspace.methods.checks import judged
 from napari_kspace.methods.ghosts.options import RegionOptions
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray
 from napari_kspace.physics.differences import gradient
 from napari_kspace.physics.fourier import root_sum_of_squares, to_image
 
 NO_GHOSTS = "No ghosts were found, so nothing was changed."
-POOR_FIT = (
-    "Separate ghosts do not explain this background, so nothing was changed. "
-    "If the object moved as a whole, try refocus."
-)
+_DROPPED = "A correction was tried and dropped, since it did harm. Nothing was changed."
 _MAGNITUDE = (
     "This is a magnitude image, so only the part of each ghost that was in phase with the object "
     "is removed. Complex data do better."
 )
 _IN_PHASE = 0.2  # the share by which a ghost over the object may differ from one added in phase
-# Undoing a modulation amplifies the noise of the lines that it weakened, so the floor is raised.
-is_supported = partial(evidence.is_supported, floor=0.2)
 
 
 def subtracted(
@@ -36,13 +30,9 @@ def subtracted(
     offsets: Sequence[float] | None = None,
     extras: Mapping[str, Array] | None = None,
     *,
-    worst_g: float = np.inf,
-    confirm: Callable[[ComplexArray], bool] | None = None,
+    is_guarded: bool = False,
 ) -> CorrectedPlane:
-    """Take the ghosts' k-space from a slice, if that is valid and leaves `worst_g` or less.
-
-    What `confirm` rejects is undone. Otherwise, evidence against the result adds a warning.
-    """
+    """Take the ghosts' k-space from a slice. Harm adds a warning, or if `is_guarded` stops it."""
     ghosts = np.asarray(ghosts * plane.mask, np.complex64)
     if not plane.has_phase and not _add_in_phase(plane, ghosts, support):
         reason = (
@@ -52,10 +42,6 @@ def subtracted(
         return untouched(plane, options, reason, support, offsets)
     kspace = plane.kspace - ghosts
     metrics = ghost_metrics(plane, options, kspace, support)
-    if metrics["G"] > worst_g:
-        return untouched(plane, options, POOR_FIT, support, offsets)
-    if confirm is not None and not confirm(kspace):
-        return untouched(plane, options, evidence.UNDONE, support, offsets)
     answer = CorrectedPlane(
         kspace,
         plane.mask,
@@ -64,9 +50,10 @@ def subtracted(
         notes=() if plane.has_phase else (_MAGNITUDE,),
         **_findings(options, support, offsets, extras or {}),
     )
-    return evidence.judged(
-        plane, answer, "ghosts", confirm is not None or is_supported(plane, kspace)
-    )
+    answer = judged(plane, answer, "ghosts")
+    if is_guarded and "ghosts" not in answer.metrics:
+        return untouched(plane, options, _DROPPED, support, offsets)
+    return answer
 
 
 def untouched(

@@ -12,11 +12,11 @@ import scipy
 
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import option
-from napari_kspace.methods.evidence import refuse_aliased_volume
+from napari_kspace.methods.checks import refuse_aliased_volume
 from napari_kspace.methods.ghosts.hedley import SLOWEST_CYCLES
-from napari_kspace.methods.ghosts.model import fit_model
 from napari_kspace.methods.ghosts.options import RegionOptions, check_lines, prepare
 from napari_kspace.methods.ghosts.outcome import subtracted
+from napari_kspace.model.starts.ghosts.search import fit_model
 from napari_kspace.physics.arrays import Array, ComplexArray
 from napari_kspace.physics.coils.ratio import low_resolution
 from napari_kspace.physics.fourier import power, resize_centred, to_image, to_kspace

@@ -7,7 +7,7 @@ import scipy
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.engine.method import Plane
-from napari_kspace.methods.ghosts.kernels import wrapped
+from napari_kspace.model.starts.ghosts.kernels import wrapped
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray, Shape
 from napari_kspace.physics.fourier import power, to_image, to_kspace
 from napari_kspace.physics.ghosts import shift_ramp

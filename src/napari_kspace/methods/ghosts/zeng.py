@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import option
-from napari_kspace.methods.evidence import refuse_aliased_volume
+from napari_kspace.methods.checks import refuse_aliased_volume
 from napari_kspace.methods.ghosts.mitsa import MitsaOptions, notched
 from napari_kspace.methods.ghosts.options import NEAREST, prepare
 from napari_kspace.physics.arrays import Array

@@ -7,13 +7,26 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.core.scan import Scan
-from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick, part_of
+from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import array_option, option
+from napari_kspace.engine.wording import in_runs
+from napari_kspace.methods.modelled import NOTHING_KNOWN, Known, selected, without
 from napari_kspace.methods.outcome import NOT_CORRECTED
-from napari_kspace.methods.repair import faults
 from napari_kspace.methods.repair.answer import NOTHING_FOUND, NOTHING_MARKED, repaired, untouched
+from napari_kspace.model.catalogue import STARTS
+from napari_kspace.model.starts.tones import find_bands
 from napari_kspace.physics.arrays import Array, BoolArray
 from napari_kspace.physics.refill import refilled
+
+TITLES = {
+    "spikes": "Spikes",
+    "offset": "Receiver offset",
+    "zipper": "Zipper",
+    "interference": "Broad interference",
+    "corrupted_lines": "Corrupted lines",
+}
+# These compute lines from others, which then agree whatever happened.
+_SYNTHESISING = ("sense", "partial_fourier", "unring")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,27 +45,42 @@ class RefillOptions:
 
 
 def _prepare(scan: Scan, options: RefillOptions, tick: Tick) -> tuple[Scan, RefillOptions]:
-    return scan, replace(options, corrupted_lines=False) if faults.lines_obstacle(scan) else options
+    return scan, replace(options, corrupted_lines=False) if lines_obstacle(scan) else options
 
 
-def _correct(plane: Plane, options: RefillOptions, tick: Tick) -> CorrectedPlane:
+def _correct(
+    plane: Plane, options: RefillOptions, tick: Tick, known: Known = NOTHING_KNOWN
+) -> CorrectedPlane:
     if options.bad is not None:
         return _refill_marks(plane, options.bad, tick)
     if not plane.has_phase:
         return untouched(plane, "A magnitude image has lost its samples. Open the raw data.")
-    wanted = vars(options) | {"interference": options.zipper}
-    current, found = plane, dict[str, faults.Fault]()
-    for done, (name, find) in enumerate(faults.FINDERS.items()):
-        if wanted[name] and (fault := find(current, part_of(tick, done, len(faults.FINDERS)))):
-            current, found[name] = replace(current, kspace=fault.kspace), fault
-    outcomes = {name: fault.outcome for name, fault in found.items()}
-    notes = tuple(f"{faults.TITLES[name]}: {outcome}." for name, outcome in outcomes.items())
-    if set(outcomes.values()) <= {NOT_CORRECTED}:
+    starts = {name: STARTS[name] for name in TITLES if getattr(options, name, False)}
+    answer = without(plane, selected(plane, starts, tick, known), list(starts), tick)
+    answer = answer or CorrectedPlane(plane.kspace, plane.mask, changed=False)
+    outcomes = dict(answer.metrics)
+    if options.zipper and broad_interference(replace(plane, kspace=answer.kspace), tick):
+        outcomes["interference"] = NOT_CORRECTED
+    notes = (*(f"{TITLES[name]}: {outcome}." for name, outcome in outcomes.items()), *answer.notes)
+    if not answer.changed:
         return untouched(plane, " ".join(notes) or NOTHING_FOUND, metrics=outcomes)
-    replaced = np.zeros_like(plane.mask)
-    for fault in found.values():
-        replaced |= fault.replaced
-    return repaired(plane, current.kspace, replaced, metrics=outcomes, notes=notes)
+    return repaired(plane, answer.kspace, answer.extras["replaced"], metrics=outcomes, notes=notes)
+
+
+def broad_interference(plane: Plane, tick: Tick) -> str | None:
+    if not plane.has_phase or not (bands := find_bands(plane.kspace, plane.mask)).any():
+        return None
+    columns = in_runs("position", np.flatnonzero(bands))
+    return f"Noise far stronger than elsewhere fills {columns} of the readout."
+
+
+def lines_obstacle(scan: Scan) -> str | None:
+    """Say why the lines of a scan cannot be judged against each other, if that is so."""
+    if scan.volume_mask is not None and (scan.volume_mask != scan.mask).any():
+        return "Its partitions are not all measured, so a slice's lines cannot be compared."
+    if any(step.function in _SYNTHESISING for step in scan.history):
+        return "Some of its lines were computed from others, so they cannot be compared."
+    return None
 
 
 def _refill_marks(plane: Plane, marked: BoolArray, tick: Tick) -> CorrectedPlane:

@@ -1,19 +1,5 @@
-"""Blind correction of a head's shifts and rotation. Two models are tried.
+"""The default against rigid motion: selects among the model's poses and shifts."""
 
-Shifts alone are phase ramps R(p), and also cover a scanner's errors of phase. With the `blur` of
-`sharpness`, the poses p of the measured lines y minimise
-
-    blur(F' R(p) y) + penalty * (number of parameters)
-
-A head that also turns, inside coils that stay still, is fitted on the encoding model E, as in
-`aligned`. The image x, the poses and the coil maps minimise
-
-    |E(p) x - y|^2_W + prior(x)
-
-Of the corrections that the coils' consistency confirms, the sharper is taken.
-"""
-
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -21,37 +7,23 @@ from typing import Literal
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
-from napari_kspace.core.scan import Scan
+from napari_kspace.core.scan import Scan, stack_shape
 from napari_kspace.core.volume import Check
-from napari_kspace.engine.method import (
-    CorrectedPlane,
-    Method,
-    Plane,
-    Sweep,
-    SweepPlan,
-    Tick,
-    part_of,
-)
+from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Sweep, SweepPlan, Tick
 from napari_kspace.engine.options import array_option, option
-from napari_kspace.methods.evidence import UNDONE, is_supported, refuse_aliased_volume
-from napari_kspace.methods.rigid.course import Course
-from napari_kspace.methods.rigid.estimate import estimate
-from napari_kspace.methods.rigid.head import Head
-from napari_kspace.methods.rigid.lines import Lines
-from napari_kspace.methods.rigid.measured import obstacle, with_skipped_lines
-from napari_kspace.methods.rigid.outcome import judged, still
-from napari_kspace.methods.rigid.reconstruction import undo_course
-from napari_kspace.methods.rigid.sharpness import blur_of_samples
-from napari_kspace.methods.rigid.slices import shared_course
-from napari_kspace.methods.rigid.timing import shows_breaks
-from napari_kspace.methods.rigid.translation import is_confirmed, undo_shifts
+from napari_kspace.engine.planes import scaled_plane
+from napari_kspace.methods.checks import refuse_aliased_volume
+from napari_kspace.methods.modelled import NOTHING_KNOWN, Known, selected, unfolded, without
+from napari_kspace.methods.rigid.outcome import MAY_HAVE_MOVED, still
+from napari_kspace.model.measured import can_move, measured_lines, obstacle
+from napari_kspace.model.prediction import MARGIN
+from napari_kspace.model.select import Selection
+from napari_kspace.model.term import Start
+from napari_kspace.model.terms import rigid
 from napari_kspace.physics.arrays import Array
 
-_SHIFTS_ONLY = ("periodic", "free")
+_ARTIFACT = "rigid_motion"
 _SMALLEST_REGION = 64  # pixels
-_SLOW = 0.5  # pixels from line to line. Slower shifts may be standing in for a rotation.
-_TOLERATED_LOSS = 0.03  # of agreement. In a slice of mostly noise, any regridding loses a little.
-_SHARPNESS_MARGIN = 0.005  # of blur. Shifts win a near tie, since they interpolate nothing.
 _NO_MOTION = "No motion was found: no shift or turn of the lines explains the data clearly better."
 _UNFOLDED = "The skipped lines were restored too."
 
@@ -76,7 +48,7 @@ class AutofocusOptions:
         axes=("phase", "read"),
     )
     virtual_coils: int = option(
-        3,
+        rigid.SHIFT_COILS,
         "How many of the strongest coil combinations the search for shifts uses. Every "
         "coil is corrected.",
         limits=(1, 64),
@@ -90,139 +62,60 @@ class AutofocusOptions:
 
 
 def autofocus(
-    plane: Plane, options: AutofocusOptions, tick: Tick, shared: Course | None = None
+    plane: Plane, options: AutofocusOptions, tick: Tick, known: Known = NOTHING_KNOWN
 ) -> CorrectedPlane:
     if options.roi is not None and options.roi.sum() < _SMALLEST_REGION:
         raise KspaceError(f"The roi covers under {_SMALLEST_REGION} pixels. Make it larger.")
     if reason := obstacle(plane):
         return still(plane, reason)
-    if (whole := with_skipped_lines(plane, lambda _: tick(0.0))) is None:
+    if not can_move(whole := unfolded(plane, tick)):
         return still(
             plane, "The scan is undersampled, and cannot be unfolded. Run sense to see why."
         )
-    search = _Search(whole, options, tick)
-    search.run(shared)
-    answers, metrics = search.answers, search.metrics
-    if not answers:
-        return still(plane, _NO_MOTION, metrics=metrics)
-    confirmed = [answer for answer, is_good in answers if is_good]
+    selection = selected(whole, {_ARTIFACT: _start(options)}, tick, known)
     # A region asks for one part to be sharp, even if the rest then blurs.
-    if not (confirmed or options.force or options.roi is not None):
-        return still(plane, UNDONE, metrics=metrics)
-    best = _sharpest(whole, confirmed or [answer for answer, _ in answers], options)
-    answer = judged(whole, best, bool(confirmed))
-    notes = (*best.notes, *([_UNFOLDED] if whole is not plane else []), *answer.notes)
-    return replace(answer, notes=notes)
+    force = options.force or options.roi is not None
+    if force and not selection.terms:
+        proposed = _start(options)(whole, tick)
+        selection = Selection(tuple(sorted(proposed, key=lambda term: -term.blur_removed)[:1]))
+    evidence = {"evidence": selection.gains.get(_ARTIFACT, 0.0) - MARGIN}
+    answer = without(whole, selection, [_ARTIFACT], tick, force=force)
+    if answer is None:
+        return still(plane, _NO_MOTION, metrics=evidence | {"sharpness_gain": 0.0})
+    if not answer.changed:
+        return still(plane, " ".join(answer.notes), metrics=answer.metrics)
+    notes = (*answer.notes, *[_UNFOLDED] * (whole is not plane), MAY_HAVE_MOVED)
+    return replace(answer, metrics={**answer.metrics, **evidence}, notes=notes)
 
 
-class _Search:
-    """Collects the corrections worth making, and stops once no other model could do better."""
-
-    def __init__(self, plane: Plane, options: AutofocusOptions, tick: Tick) -> None:
-        self._plane, self._options, self._tick = plane, options, tick
-        self._head = Head(plane, options.roi, lambda _: tick(0.0))
-        self.answers: list[tuple[CorrectedPlane, bool]] = []
-        """Each with whether the coils' consistency confirms it. Shifts alone come first."""
-        self.metrics: dict[str, object] = {}
-
-    def run(self, shared: Course | None) -> None:
-        head, model = self._head, self._options.motion
-        may_turn = self._options.rotation and model not in _SHIFTS_ONLY
-        if shared and len(shared.poses) == len(head.measured.rows) and self._add(shared, True):
-            return
-        is_open = may_turn and model is None
-        if is_open and self._shots_suffice():
-            return
-        if model != "shots" and (shifted := self._add_shifts()):
-            answer, is_good = shifted
-            if not may_turn or (is_good and _leaves_nothing(self._plane, answer)):
-                return
-            if is_open and self._add(head.shots_like(answer.extras["trace"])):
-                return
-        if may_turn and not (is_open and head.has_shots):
-            self._add(head.course(model))
-
-    def _shots_suffice(self) -> bool:
-        head, plane = self._head, self._plane
-        if not head.has_shots:
-            return self._add(head.turning_shots())
-        # An acquisition order alone gives only spans of time, within which the head may move.
-        is_final = plane.shots is not None or plane.acquired_lines is not None
-        return self._add(head.course("shots")) and is_final
-
-    def _add(self, course: Course | None, is_shared: bool = False) -> bool:
-        """Add the correction of a moving head, and return whether it is confirmed."""
-        plane, options = self._plane, self._options
-        if course is None or (course.evidence <= 0 and not options.force):
-            return False
-        tick = part_of(self._tick, 1, 2)
-        answer = undo_course(plane, self._head, course, tick, refine=options.roi is None)
-        if is_shared:
-            # Other slices have confirmed it, so it stands unless this one clearly gets worse.
-            corrected = replace(plane, kspace=answer.kspace)
-            is_good = not is_supported(corrected, plane.kspace, _TOLERATED_LOSS)
-        else:
-            is_good = is_supported(plane, answer.kspace)
-        self.answers.append((answer, is_good))
-        return is_good
-
-    def _add_shifts(self) -> tuple[CorrectedPlane, bool] | None:
-        plane, options = self._plane, self._options
-        lines = Lines.of(plane, options.virtual_coils, max(plane.mask.shape), options.roi)
-        motion = estimate(lines, options.motion, part_of(self._tick, 0, 2))
-        self.metrics = {"sharpness_gain": motion.gain, "evidence": motion.evidence}
-        if motion.evidence <= 0 and not options.force:
-            return None
-        answer = undo_shifts(plane, lines, motion)
-        self.answers.insert(0, (answer, is_confirmed(plane, answer.kspace, motion.model)))
-        return self.answers[0]
-
-
-def _leaves_nothing(plane: Plane, answer: CorrectedPlane) -> bool:
-    """Whether the shifts explain all motion.
-
-    It is false if they cannot tell: a slow rotation, or one among skipped lines, leaves no sign.
-    """
-    if answer.extras["phase_error"].any():
-        return True
-    speed = np.abs(np.diff(answer.extras["trace"][plane.mask.any(axis=1)], axis=0))
-    if (
-        answer.chosen["motion"] in ("drift", "free")
-        or speed.max() < _SLOW
-        or plane.acquired_lines is not None
-    ):
-        return False
-    # A jerk that the lines do not show is only the shifts' best imitation of a slow turn.
-    if answer.chosen["motion"] == "jerks" and not shows_breaks(plane):
-        return False
-    return not shows_breaks(replace(plane, kspace=answer.kspace))
-
-
-def _sharpest(
-    plane: Plane, answers: Sequence[CorrectedPlane], options: AutofocusOptions
-) -> CorrectedPlane:
-    """Choose the first, unless a later one is clearly sharper."""
-
-    def blur(place: int) -> float:
-        corrected = replace(plane, kspace=answers[place].kspace)
-        lines = Lines.of(corrected, options.virtual_coils, max(plane.mask.shape), options.roi)
-        return (
-            blur_of_samples(lines.unfiltered().samples * weights, lines) + _SHARPNESS_MARGIN * place
-        )
-
-    # Shifts keep the lines that unfolding filled, which are smooth whether or not they are right.
-    if len(answers) == 1 or plane.acquired_lines is not None:
-        return answers[-1]
-    weights = Lines.of(plane, options.virtual_coils, max(plane.mask.shape)).weights
-    return answers[min(range(len(answers)), key=blur)]
+def _start(options: AutofocusOptions) -> Start:
+    return partial(
+        rigid.starts,
+        motion=options.motion,
+        rotation=options.rotation,
+        region=options.roi,
+        coils=options.virtual_coils,
+        force=options.force,
+    )
 
 
 def _plan(scan: Scan, options: AutofocusOptions, check: Check) -> SweepPlan | None:
+    """Search the middle slice first, whose motion the others may share."""
     refuse_aliased_volume(scan, options, check)
-    if not options.rotation or options.roi is not None or options.motion in _SHIFTS_ONLY:
+    sizes = dict(zip(scan.leading_axes, stack_shape(scan), strict=True))
+    index = tuple(size // 2 if name == "slice" else 0 for name, size in sizes.items())
+    if sizes.get("slice", 1) < 3 or options.roi is not None or options.force:
         return None
-    shared = shared_course(scan, options.motion, check)
-    return SweepPlan(scan, (Sweep("slice", options, partial(autofocus, shared=shared)),))
+    if (plane := scaled_plane(scan, index)) is None or obstacle(plane):
+        return None
+
+    def tick(_: float) -> None:
+        check()
+
+    selection = selected(plane, {_ARTIFACT: _start(options)}, tick, NOTHING_KNOWN)
+    shared = [(measured_lines(plane), term) for term in selection.terms]
+    known = Known({index: selection}, shared)
+    return SweepPlan(scan, (Sweep("slice", options, partial(autofocus, known=known)),))
 
 
 METHOD = Method(

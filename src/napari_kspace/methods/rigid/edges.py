@@ -7,8 +7,9 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import option
-from napari_kspace.methods.evidence import is_supported, refuse_aliased_volume
-from napari_kspace.methods.rigid.outcome import judged, shifted_back, still, trace_of
+from napari_kspace.methods.checks import refuse_aliased_volume
+from napari_kspace.methods.rigid.outcome import judged, still
+from napari_kspace.model.trace import shifted_back, trace_of
 from napari_kspace.physics.fourier import root_sum_of_squares, to_image
 from napari_kspace.physics.motion import line_times
 
@@ -52,7 +53,7 @@ def edges(plane: Plane, options: EdgesOptions, tick: Tick) -> CorrectedPlane:
             plane, "The object's edges lie at the same place on every line.", metrics=metrics
         )
     answer = shifted_back(plane, trace_of(plane, np.stack([0 * shifts, shifts])), metrics=metrics)
-    return judged(plane, answer, is_supported(plane, answer.kspace))
+    return judged(plane, answer)
 
 
 METHOD = Method(

@@ -14,9 +14,10 @@ from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.core.trace import full_trace
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import array_option
-from napari_kspace.methods import evidence
+from napari_kspace.methods import checks
 from napari_kspace.methods.rigid.options import TraceOptions
-from napari_kspace.methods.rigid.outcome import shifted_back, still
+from napari_kspace.methods.rigid.outcome import still
+from napari_kspace.model.trace import shifted_back
 from napari_kspace.physics.arrays import Array, ComplexArray
 from napari_kspace.physics.fourier import frequencies, power, to_image, to_kspace
 from napari_kspace.physics.motion import phasors
@@ -64,8 +65,7 @@ def expansion(plane: Plane, options: ExpansionOptions, tick: Tick) -> CorrectedP
         places = (frequencies(len(growth)) * (1 + growth))[measured]
         kspace = _across_lines(lines, places, power(to_image(answer.kspace)).mean(axis=1))
         answer = replace(answer, kspace=kspace * plane.mask)
-    is_good = evidence.is_supported(plane, answer.kspace)
-    return evidence.judged(plane, answer, "rigid_motion", is_good)
+    return checks.judged(plane, answer, "rigid_motion")
 
 
 def _along_lines(lines: ComplexArray, sizes: Array, tick: Tick) -> ComplexArray:
@@ -103,5 +103,5 @@ METHOD = Method(
     summary="Undoes a given linear expansion, and shifts with it (Atalar and Onural).",
     options=ExpansionOptions,
     correct=expansion,
-    plan=evidence.refuse_aliased_volume,
+    plan=checks.refuse_aliased_volume,
 )

@@ -15,7 +15,8 @@ from napari_kspace.core.trace import full_trace
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import option
 from napari_kspace.methods.rigid.options import TraceOptions
-from napari_kspace.methods.rigid.outcome import shifted_back, still
+from napari_kspace.methods.rigid.outcome import still
+from napari_kspace.model.trace import shifted_back
 from napari_kspace.physics.arrays import Array, ComplexArray
 from napari_kspace.physics.fourier import to_kspace
 from napari_kspace.physics.motion import line_times, seen_frequencies

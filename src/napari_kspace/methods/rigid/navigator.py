@@ -8,8 +8,9 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import array_option
-from napari_kspace.methods import evidence
-from napari_kspace.methods.rigid.outcome import shifted_back, still
+from napari_kspace.methods import checks
+from napari_kspace.methods.rigid.outcome import still
+from napari_kspace.model.trace import shifted_back
 from napari_kspace.physics.arrays import Array
 from napari_kspace.physics.fourier import (
     real_fft,
@@ -69,8 +70,7 @@ def navigator(plane: Plane, options: NavigatorOptions, tick: Tick) -> CorrectedP
     if np.abs(trace).max() < _SMALLEST_SHIFT:
         return still(plane, "The navigators show no motion.")
     answer = shifted_back(plane, trace)
-    is_good = evidence.is_supported(plane, answer.kspace)
-    return evidence.judged(plane, answer, "rigid_motion", is_good)
+    return checks.judged(plane, answer, "rigid_motion")
 
 
 def _displacements(echoes: Array, reference: int) -> Array:
@@ -92,6 +92,6 @@ METHOD = Method(
     summary="Undoes the shifts that navigator echoes measured (Ehman and Felmlee).",
     options=NavigatorOptions,
     correct=navigator,
-    plan=evidence.refuse_aliased_volume,
+    plan=checks.refuse_aliased_volume,
     prepare=_prepare,
 )

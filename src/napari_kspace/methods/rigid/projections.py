@@ -7,7 +7,7 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
 from napari_kspace.engine.options import option
-from napari_kspace.methods.evidence import is_supported, refuse_aliased_volume
+from napari_kspace.methods.checks import refuse_aliased_volume
 from napari_kspace.methods.rigid.options import SupportOptions
 from napari_kspace.methods.rigid.outcome import judged
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray
@@ -43,7 +43,7 @@ def projections(plane: Plane, options: ProjectionsOptions, tick: Tick) -> Correc
     )
     metrics = {"energy_outside_before": before, "energy_outside_after": after}
     answer = CorrectedPlane(kspace, plane.mask, metrics=metrics, extras={"support": support})
-    return judged(plane, answer, is_supported(plane, kspace))
+    return judged(plane, answer)
 
 
 def tight_outline(image: Array) -> BoolArray:

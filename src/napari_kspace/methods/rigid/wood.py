@@ -16,16 +16,17 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick, part_of
 from napari_kspace.engine.options import Numbers, option
-from napari_kspace.methods.evidence import is_supported, refuse_aliased_volume
+from napari_kspace.methods.checks import refuse_aliased_volume
 from napari_kspace.methods.rigid.known import KnownOptions, known
-from napari_kspace.methods.rigid.outcome import judged, shifted_back, still
+from napari_kspace.methods.rigid.outcome import judged, still
 from napari_kspace.methods.rigid.outside_energy import best_angles
-from napari_kspace.methods.rigid.peaks import highest_peaks
+from napari_kspace.model.trace import shifted_back
 from napari_kspace.physics.arrays import Array, ComplexArray
 from napari_kspace.physics.coils.compression import compressed
 from napari_kspace.physics.differences import gradient, gradient_adjoint
 from napari_kspace.physics.fourier import fft, frequencies, ifft, power, to_image
 from napari_kspace.physics.motion import RigidWarp
+from napari_kspace.physics.peaks import highest_peaks
 
 _COILS = 2  # virtual ones. More take longer, and hold little more signal.
 _ORDER = 6  # lines from which the next is predicted. More hide more of the centre from the test.
@@ -88,7 +89,7 @@ def wood(plane: Plane, options: WoodOptions, tick: Tick) -> CorrectedPlane:
     answer = known(plane, KnownOptions(trace=trace), part_of(tick, 2, 3))
     if not answer.changed:
         return still(plane, "All segments show the same pose.", chosen=chosen)
-    return judged(plane, replace(answer, chosen=chosen), is_supported(plane, answer.kspace))
+    return judged(plane, replace(answer, chosen=chosen))
 
 
 def _t_statistics(lines: ComplexArray, offsets: Array) -> Array:

@@ -13,13 +13,14 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick, part_of
 from napari_kspace.engine.options import option
-from napari_kspace.methods.evidence import is_supported, refuse_aliased_volume
+from napari_kspace.methods.checks import refuse_aliased_volume
 from napari_kspace.methods.rigid.edges import EdgesOptions, edges
 from napari_kspace.methods.rigid.known import KnownOptions, known
 from napari_kspace.methods.rigid.options import SupportOptions
-from napari_kspace.methods.rigid.outcome import judged, line_extras
+from napari_kspace.methods.rigid.outcome import judged
 from napari_kspace.methods.rigid.outside_energy import best_angles
 from napari_kspace.methods.rigid.projections import ProjectionsOptions, projections
+from napari_kspace.model.trace import line_extras
 from napari_kspace.physics.arrays import Array, ComplexArray
 from napari_kspace.physics.fourier import frequencies
 
@@ -49,7 +50,7 @@ def zoroofi(plane: Plane, options: ZoroofiOptions, tick: Tick) -> CorrectedPlane
         )
         kspace = known(current, KnownOptions(trace=trace * (0, 0, 1)), part_of(tick, 3, 4)).kspace
     answer = CorrectedPlane(kspace, plane.mask, extras=line_extras(plane, trace))
-    return judged(plane, answer, is_supported(plane, kspace))
+    return judged(plane, answer)
 
 
 def _shifts_between(moved: ComplexArray, still: ComplexArray) -> Array:

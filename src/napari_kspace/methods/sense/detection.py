@@ -12,7 +12,9 @@ from napari_kspace.physics.arrays import BoolArray, shape_text
 
 
 def detect(plane: Plane, tick: Tick) -> str | None:
-    return _described(plane.mask, plane.axes)
+    if (found := _described(plane.mask, plane.axes)) and len(plane.kspace) == 1:
+        return f"{found} It cannot be corrected, since unfolding needs several coils."
+    return found
 
 
 def detect_in_volume(scan: Scan) -> str | None:

@@ -14,11 +14,11 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.result import Result
 from napari_kspace.engine.options import Numbers
 from napari_kspace.engine.runner import Progress
-from napari_kspace.methods.ghosts import GHOSTS, pulsation
-from napari_kspace.methods.ghosts.model import GhostModel, fit_model
+from napari_kspace.methods.ghosts import GHOSTS, automatic
 from napari_kspace.methods.ghosts.options import check_support, check_unfolded
-from napari_kspace.methods.ghosts.search import nearest_offset
 from napari_kspace.methods.ghosts.windows import place_windows
+from napari_kspace.model.starts.ghosts.offsets import nearest_offset
+from napari_kspace.model.starts.ghosts.search import GhostModel, fit_model
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 from napari_kspace.physics.fourier import frequencies
 from napari_kspace.plugin.drawing import Canvas, Role
@@ -175,7 +175,7 @@ class GhostsWidget(CorrectionWidget):
         load = plane_loader(canvas.source, canvas.read_first, index)
 
         def work(progress: Progress, cancel: threading.Event) -> list[BoolArray]:
-            return pulsation.vessels_of(load(), ticker(progress, cancel))
+            return automatic.vessels_of(load(), ticker(progress, cancel))
 
         def finish(found: list[BoolArray]) -> str:
             canvas.check_unchanged()

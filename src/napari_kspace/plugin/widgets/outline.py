@@ -24,8 +24,8 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.engine.method import Plane, Tick
 from napari_kspace.engine.options import build, declared, option
 from napari_kspace.engine.runner import Progress
-from napari_kspace.methods.ghosts.model import GhostModel, fit_model
 from napari_kspace.methods.ghosts.options import check_support
+from napari_kspace.model.starts.ghosts.search import GhostModel, fit_model
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 from napari_kspace.physics.fourier import root_sum_of_squares, to_image
 from napari_kspace.plugin.drawing import Canvas, Drawn, Role

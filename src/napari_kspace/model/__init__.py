@@ -1,0 +1,1 @@
+"""What the readouts say happened: terms, one `fit` for any set of them, and one `select`."""

@@ -1,0 +1,31 @@
+"""Every artifact that the model knows, with its start."""
+
+from napari_kspace.model.term import Start
+from napari_kspace.model.terms import (
+    breathing,
+    ghosts,
+    odd_even,
+    offset,
+    outliers,
+    rigid,
+    spikes,
+    vessels,
+    zipper,
+)
+
+RECEIVER: dict[str, Start] = {
+    "spikes": spikes.starts,
+    "offset": offset.starts,
+    "zipper": zipper.starts,
+}
+"""Signals that are added to the samples. They are selected first, before any unfolding."""
+
+STARTS: dict[str, Start] = RECEIVER | {
+    "nyquist_ghost": odd_even.starts,
+    "rigid_motion": rigid.starts,
+    "pulsation": vessels.starts,
+    "ghosts": ghosts.starts,
+    "breathing": breathing.starts,
+    "corrupted_lines": outliers.starts,
+}
+"""The simpler explanations come first, since they win a tie."""

@@ -1,0 +1,102 @@
+"""The one score: how well a model predicts samples that its fit never saw.
+
+    misfit = mean over the hidden samples of |measured - predicted|^2 / floor
+
+The floor is the noise, and a small share of the local signal. A gain is the logarithm of the ratio
+of two misfits on the same samples, so it does not depend on how well the noise is known.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_kspace.engine.method import Tick
+from napari_kspace.model.fit import Fit
+from napari_kspace.model.measured import Measured
+from napari_kspace.model.term import Term
+from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.physics.envelope import local_power, sample_power
+from napari_kspace.physics.fourier import frequencies, power
+
+MARGIN = 0.15
+"""The gain that a term needs. On still scans, recorded ones too, wrong terms gain up to 0.1."""
+TIE = 0.05
+"""A gain or loss that the choice of hidden samples can make by chance."""
+AT_NOISE = 1.5
+"""The misfit that a right model reaches, in several coils."""
+
+# The block is tall, since whatever happens, happens to lines. Its readout has the resolution of
+# this many lines: more would show finer things, and take longer.
+_LINES, _DETAIL = 256, 64
+# Runs within lines are hidden. A whole line would hide its own pose or depth too.
+_HIDDEN_SHARE, _RUN = 0.12, 4
+_ECHO = (3, 6)  # lines and samples from the centre, which no others could predict
+_IS_FREE = (False, False, True, True)  # in each step, whether the terms' parameters are refitted
+_LEAST_RESIDUAL = 0.1  # of the floor. One coil leaves next to none, and a ratio of that is chance.
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What a fit without the hidden samples leaves, on a central block."""
+
+    errors: Array
+    """(line, sample): the power of the residual, over the floor."""
+    hidden: BoolArray
+    trusted: Array
+    share: Array
+    """Of signal in each sample. One that holds only noise says nothing of any model."""
+    floor: Array
+
+    @classmethod
+    def of(cls, measured: Measured, terms: Sequence[Term], tick: Tick) -> "Prediction":
+        fit, width = Fit(measured, terms, tick), measured.width_for(_DETAIL)
+        hidden = _hidden(measured.central(_LINES, width)[0].grid.lines, width)
+        fit.use(_LINES, width, hidden)
+        for is_free in _IS_FREE:
+            fit.step(is_free=is_free)
+        share = 1 - measured.noise / np.maximum(fit.signal, measured.noise)
+        return cls(fit.errors / fit.floor, hidden, fit.trusted, share + 1e-6, fit.floor)
+
+    @property
+    def misfit(self) -> float:
+        return float(
+            np.average(self.errors, weights=self.hidden * self.trusted * self.share + 1e-20)
+        )
+
+    def gain_over(self, other: "Prediction", *, in_coils: bool = False) -> float:
+        """Compare on the hidden samples that both count.
+
+        `in_coils` compares on the fitted samples. What those leave is what no image can explain,
+        since it lacks the coil weights of its place.
+        """
+        weights = np.minimum(self.trusted, other.trusted) * np.maximum(self.share, other.share)
+        weights *= self.hidden != in_coils
+        least = _LEAST_RESIDUAL if in_coils else 1e-12
+        own = self.errors * self.floor / other.floor
+        return _log_ratio(weights * (other.errors + least), weights * (own + least))
+
+
+def direct_gain(kspace: ComplexArray, signal: ComplexArray, mask: BoolArray) -> float:
+    """Return the gain of a signal that is added all over k-space, and so predicts with no image.
+
+    An image could hold it too, as a bright dot or column, so a fit would predict it either way.
+    Here the object counts as noise, with the local power of k-space.
+    """
+    weights = mask / local_power(sample_power(kspace), mask)
+    return _log_ratio(weights * power(kspace), weights * power(kspace - signal))
+
+
+def _log_ratio(above: Array, below: Array) -> float:
+    return float(np.log((above.sum(dtype=float) + 1e-30) / (below.sum(dtype=float) + 1e-30)))
+
+
+def _hidden(lines: Array, width: int) -> BoolArray:
+    """Return the same pattern every time, so that a scan always gets the same answer."""
+    random = np.random.default_rng(0)
+    runs = (np.arange(width) + random.integers(_RUN, size=(len(lines), 1))) // _RUN
+    # Every line hides its share, so that none escapes the score.
+    ranks = random.permuted(np.tile(np.arange(width // _RUN), (len(lines), 1)), axis=1)
+    hidden = np.take_along_axis(ranks, runs % (width // _RUN), 1) < _HIDDEN_SHARE * width / _RUN
+    echo = np.outer(np.abs(lines) <= _ECHO[0], np.abs(frequencies(width)) <= _ECHO[1])
+    return np.asarray(hidden & ~echo)

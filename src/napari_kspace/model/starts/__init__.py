@@ -1,0 +1,1 @@
+"""Searches that propose the first parameters of a term. They never decide."""

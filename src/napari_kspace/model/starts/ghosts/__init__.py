@@ -1,0 +1,1 @@
+"""The search for separate ghosts and their kernels."""
