@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_kspace.core import sampling
-from napari_kspace.core.axes import SCAN_AXES, check_axes_fit, parse_axes
+from napari_kspace.core.axes import SCAN_AXES, check_axes_fit, parse_axes, stack_names
 from napari_kspace.core.bands import (
     MOST_BANDS,
     Bands,
@@ -21,6 +21,7 @@ from napari_kspace.core.checks import checked_samples
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.lazy import LazyStack, Stack, map_planes
+from napari_kspace.core.off_grid import OffGrid, checked_matrix, checked_points
 from napari_kspace.core.protocol import Fields
 from napari_kspace.core.provenance import OptionValue, Origin, Step
 from napari_kspace.core.readouts import Readouts
@@ -46,13 +47,14 @@ SIGNED_NOTE = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Scan:
-    """An immutable Cartesian MRI scan. Make one with `read`, `phantom` or `Scan.from_array`.
+    """An immutable MRI scan. Make one with `read`, `phantom`, `from_array` or `from_samples`.
 
     Attributes
     ----------
     kspace
         complex64 (..., coil, phase, read), centred at ``n // 2``, zero where nothing was measured.
         For a large file it is lazy: indexing loads those planes, and ``numpy.asarray`` all.
+        The samples of a radial, spiral or PROPELLER scan are gridded.
     mask
         The samples that were measured, or restored by a correction. Broadcasts to `kspace`.
     leading_axes
@@ -121,6 +123,8 @@ class Scan:
     """A row for each readout, if the file keeps their order. Restacking the planes drops it."""
     bands: Bands | None = None
     """Set while each slice holds the sum of those that were excited with it."""
+    off_grid: OffGrid | None = None
+    """The samples that `kspace` was gridded from. Replacing `kspace` alone drops them."""
     protocol: Mapping[str, Any] = field(default_factory=Fields)
     header: Mapping[str, str] = field(default_factory=Fields)
 
@@ -128,9 +132,11 @@ class Scan:
         table = self.readouts
         if table is not None and not (table and table.fits(self.leading_axes, stack_shape(self))):
             object.__setattr__(self, "readouts", None)
+        own = self.off_grid if self.off_grid and self.off_grid.gridded is self.kspace else None
         for name, value in list(vars(self).items()):
             if isinstance(value, np.ndarray):
                 object.__setattr__(self, name, read_only(value))
+        object.__setattr__(self, "off_grid", own and replace(own, gridded=self.kspace))
 
     @classmethod
     def from_array(
@@ -224,6 +230,45 @@ class Scan:
             )
         return scan if bands == 1 else with_bands(scan, Bands(int(bands)))
 
+    @classmethod
+    def from_samples(
+        cls, samples: ArrayLike, trajectory: ArrayLike, matrix: int | Sequence[int] | None = None
+    ) -> "Scan":
+        """Make a radial, spiral or PROPELLER scan from copies of its samples and their places.
+
+        Parameters
+        ----------
+        samples
+            Complex (..., coil, readout, sample), in time order. A readout of zeros counts as not
+            measured.
+        trajectory
+            (..., readout, sample, 2), along columns and rows, in cycles per pixel (within 0.5 of
+            zero). Its leading axes broadcast to those of the samples.
+        matrix
+            The image's size, or its (rows, columns). By default, the field of view that the
+            samples encode, with any oversampling.
+
+        Examples
+        --------
+        >>> angles = np.linspace(0, np.pi, 50, endpoint=False)[:, None]
+        >>> along = np.arange(-16, 16) / 32
+        >>> points = np.stack([np.cos(angles) * along, np.sin(angles) * along], axis=-1)
+        >>> Scan.from_samples(np.ones((4, 50, 32), complex), points)
+        Scan(coil=4, phase=32, read=32)
+        """
+        values = np.array(checked_samples(samples), np.complex64, order="C", ndmin=3)
+        points = checked_points(trajectory, values.shape)
+        off_grid = OffGrid.of(values, points, checked_matrix(matrix, points))
+        return scan_off_grid(off_grid, stack_names(values.ndim - 3))
+
+    @property
+    def trajectory(self) -> FloatArray | None:
+        """(..., readout, sample, 2) as `from_samples` takes it, or None for a Cartesian scan."""
+        if self.off_grid is None:
+            return None
+        points = self.off_grid.points
+        return np.broadcast_to(points, (*stack_shape(self), *points.shape[-3:]))
+
     @property
     def axes(self) -> tuple[str, ...]:
         """The name of each axis of `kspace`."""
@@ -254,6 +299,16 @@ class Scan:
 
 def stack_shape(scan: Scan) -> Shape:
     return scan.kspace.shape[:-3]
+
+
+def scan_off_grid(off_grid: OffGrid, leading_axes: tuple[str, ...]) -> Scan:
+    return Scan(
+        kspace=off_grid.gridded,
+        mask=np.ones((*[1] * (off_grid.gridded.ndim - 2), *off_grid.gridded.shape[-2:]), bool),
+        leading_axes=leading_axes,
+        encoding="2d",
+        off_grid=off_grid,
+    )
 
 
 def with_bands(scan: Scan, bands: Bands) -> Scan:
@@ -353,12 +408,13 @@ def plane_geometry(scan: Scan, index: Shape) -> Geometry:
 def single_plane(scan: Scan, index: Shape) -> Scan:
     """Return one plane as a scan whose leading axes all have length 1."""
     one = tuple(slice(position, position + 1) for position in index)
-    table = None if is_volume(scan) else scan.readouts
+    table, kspace = None if is_volume(scan) else scan.readouts, scan.kspace[one]
     return replace(
         scan,
         readouts=table and table.picked([index], (1,) * len(index)),
         geometry=plane_geometry(scan, index),
-        kspace=scan.kspace[one],
+        kspace=kspace,
+        off_grid=scan.off_grid and scan.off_grid.of_plane(index, kspace),
         mask=plane_mask(scan, index),
         calibration=plane_calibration(scan, index),
         volume_mask=None,

@@ -1,7 +1,7 @@
 """The formats that can be read, each recognised by its content."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.io import cfl, hdf5, mat, native, npy, refusals
-from napari_kspace.io.bare.stored import StoredArray
+from napari_kspace.io.bare.stored import choose
 from napari_kspace.io.bare.streaming import read_arrays
 from napari_kspace.io.guards import damage_reported
 from napari_kspace.io.images import (
@@ -39,9 +39,13 @@ from napari_kspace.io.raw import (
     twix,
     twix_blocks,
 )
+from napari_kspace.io.trajectory.arrays import check_not_spiral, read_samples
+from napari_kspace.io.trajectory.given import given_trajectory
+from napari_kspace.io.trajectory.variables import Opener, among
 
 _HEAD_BYTES = 4096
 _BARE = ("variable", "axes", "domain", "centred", "shift", "encoding", "bands")
+_OFF_GRID = ("trajectory", "matrix")
 
 Matcher = Callable[[Path, bytes], bool]
 
@@ -57,10 +61,19 @@ class Format:
     """Those of `read` that apply to it."""
 
 
-def _bare(
-    name: str, matches: Matcher, opener: Callable[[Path], AbstractContextManager[list[StoredArray]]]
-) -> Format:
-    return Format(name, matches, partial(read_arrays, opener), _BARE)
+def _bare(name: str, matches: Matcher, opener: Opener) -> Format:
+    return Format(name, matches, partial(_read_bare, opener), _BARE + _OFF_GRID)
+
+
+def _read_bare(opener: Opener, path: Path, options: ReadOptions) -> Loaded:
+    with opener(path) as arrays:
+        if options.trajectory is not None:
+            return read_samples(arrays, given_trajectory(options.trajectory, path, arrays), options)
+        if options.domain in (None, "kspace") and (found := among(arrays, options.variable)):
+            return read_samples(arrays, found, options)
+        if options.domain is None:
+            check_not_spiral(choose(arrays, options.variable))
+        return read_arrays(lambda _: nullcontext(arrays), path, options)
 
 
 def _starts(*magics: bytes) -> Matcher:
@@ -117,7 +130,7 @@ FORMATS = (
         "ISMRMRD",
         _hdf5_with(ismrmrd.is_ismrmrd),
         ismrmrd.read_ismrmrd,
-        ("measurement", "axes", "centred", "shift", "sequence", "encoding", "bands"),
+        ("measurement", "axes", "centred", "shift", "sequence", "encoding", "bands", *_OFF_GRID),
     ),
     _bare("HDF5", lambda _, head: hdf5.has_magic(head), hdf5.open_hdf5),
     _bare("NumPy .npz", _starts(*npy.ZIP_MAGICS), npy.open_npz),
@@ -147,7 +160,7 @@ FORMATS = (
         "Siemens twix",
         lambda _, head: twix_blocks.layout_of(head) is not None,
         twix.read_twix,
-        ("measurement", "centred", "shift", "sequence", "bands"),
+        ("measurement", "centred", "shift", "sequence", "bands", *_OFF_GRID),
     ),
     PULSEQ,
     Format(

@@ -17,6 +17,7 @@ from napari_kspace.core.bands import Bands
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.geometry import Geometry
 from napari_kspace.core.lazy import Stack
+from napari_kspace.core.off_grid import OffGrid, checked_points
 from napari_kspace.core.protocol import Fields
 from napari_kspace.core.provenance import Step
 from napari_kspace.core.readouts import Readouts
@@ -33,6 +34,7 @@ from napari_kspace.physics.arrays import Array, Shape, read_only
 
 _VERSION_KEY = "napari_kspace_format"
 _FORMAT_VERSION = 3
+_PATHS = ("sequence", "trajectory")
 _SMALL_ARRAYS = (
     "mask",
     "noise_covariance",
@@ -165,13 +167,21 @@ def _put_json(group: Any, name: str, document: object) -> None:
     _put(group, name, np.frombuffer(json.dumps(document).encode(), np.uint8))
 
 
-def _put_scan(group: Any, scan: Scan) -> None:
+def put_kspace(group: Any, scan: Scan) -> None:
     _put(group, "kspace", scan.kspace, stack_shape(scan))
+
+
+def _put_scan(group: Any, scan: Scan) -> None:
+    put_kspace(group, scan)
+    if scan.off_grid:
+        _put(group, "samples", scan.off_grid.samples, stack_shape(scan))
     put_all_but_kspace(group, scan)
 
 
 def put_all_but_kspace(group: Any, scan: Scan) -> None:
     group.attrs[_VERSION_KEY] = _FORMAT_VERSION
+    if scan.off_grid:
+        _put(group, "trajectory", scan.off_grid.points, scan.off_grid.points.shape[:-3])
     if scan.calibration is not None:
         _put(group, "calibration", scan.calibration, scan.calibration.shape[:-3])
     if scan.navigators is not None:
@@ -199,13 +209,14 @@ def put_all_but_kspace(group: Any, scan: Scan) -> None:
         "is_doubtful": scan.is_doubtful,
         "notes": scan.notes,
         "geometry": asdict(scan.geometry),
+        "dwell": scan.off_grid and scan.off_grid.dwell,
         "bands": scan.bands and asdict(scan.bands),
         "phantom": scan.phantom and dict(scan.phantom),
         "history": steps,
         "protocol": dict(scan.protocol),
         "header": dict(scan.header),
         # Paths are left out: they often hold a patient's name.
-        "read_with": {name: value for name, value in overrides.items() if name != "sequence"},
+        "read_with": {name: value for name, value in overrides.items() if name not in _PATHS},
     }
     _put_json(group, "description", description)
 
@@ -230,19 +241,25 @@ def _get_stack(path: Path, dataset: Any, leading: int) -> Stack:
 
 
 def _get_scan(path: Path, group: Any) -> Scan:
-    return scan_around(path, group, _get_stack(path, group["kspace"], group["kspace"].ndim - 3))
+    samples = get_planes(path, group["samples"]) if "samples" in group else None
+    return scan_around(path, group, get_planes(path, group["kspace"]), samples)
 
 
-def scan_around(path: Path, group: Any, kspace: Stack) -> Scan:
-    """Read what `put_all_but_kspace` saved."""
+def get_planes(path: Path, dataset: Any) -> Stack:
+    return _get_stack(path, dataset, dataset.ndim - 3)
+
+
+def scan_around(path: Path, group: Any, kspace: Stack, samples: Stack | None = None) -> Scan:
+    """Read what `put_all_but_kspace` saved. A scan with a trajectory has `samples` too."""
     _check_version(group)
     details = _get_json(group, "description")
     arrays: dict[str, Any] = {name: _get(group[name]) for name in _SMALL_ARRAYS if name in group}
     arrays["kspace"] = kspace
+    if samples is not None:
+        points, dwell = checked_points(_get(group["trajectory"]), samples.shape), details["dwell"]
+        arrays["off_grid"] = OffGrid(samples=samples, points=points, gridded=kspace, dwell=dwell)
     if "calibration" in group:
-        arrays["calibration"] = _get_stack(
-            path, group["calibration"], group["calibration"].ndim - 3
-        )
+        arrays["calibration"] = get_planes(path, group["calibration"])
     if "navigators" in group:
         arrays["navigators"] = _get_stack(path, group["navigators"], len(details["leading_axes"]))
     for name in {"mask", "volume_mask"} & set(group):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from napari_kspace.core.bands import MOST_BANDS
+from napari_kspace.core.off_grid import SIZES
 from napari_kspace.core.scan import Encoding
 from napari_kspace.engine.options import option
 
@@ -52,6 +53,17 @@ class ReadOptions:
         None,
         "The Pulseq .seq file of a twix or ISMRMRD scan. By default, the one beside it with the "
         "same name.",
+    )
+    trajectory: str | None = option(
+        None,
+        "Where the samples of a radial, spiral or PROPELLER scan lie: a file, a variable's name, "
+        "or spokes that are even over 180 degrees (radial), over 360 (radial360), or at the golden "
+        "angle (golden).",
+    )
+    matrix: int | None = option(
+        None,
+        "The pixels across the image of a scan with a trajectory. More widen the field of view.",
+        limits=SIZES,
     )
     encoding: Encoding | None = option(
         None,

@@ -48,7 +48,9 @@ def read(
         ``domain``, ``"kspace"``, ``"image"`` or ``"hybrid"``; ``centred``, True to take the
         array or its header as it is and False if its origin is in the corner; ``shift``, the axes
         along which to move the image by half the field of view; ``sequence``, a Pulseq scan's
-        .seq file; ``encoding``, ``"2d"`` or ``"3d"``, for images that do not say; and ``bands``,
+        .seq file; ``trajectory``, a file, a variable's name, or ``"radial"``, ``"radial360"`` or
+        ``"golden"``; ``matrix``, the pixels across the image of a scan with a trajectory;
+        ``encoding``, ``"2d"`` or ``"3d"``, for images that do not say; and ``bands``,
         the slices that were excited at once.
 
     Raises
@@ -57,8 +59,9 @@ def read(
         If the file is missing, damaged, or not a scan.
     """
     overrides["axes"] = None if axes is None else ",".join(parse_axes(axes))
-    if isinstance(sequence := overrides.get("sequence"), os.PathLike):
-        overrides["sequence"] = os.fspath(sequence)
+    for name in ("sequence", "trajectory"):
+        if isinstance(file := overrides.get(name), os.PathLike):
+            overrides[name] = os.fspath(file)
     options = build(ReadOptions, overrides, "read")
     if not isinstance(path, str | os.PathLike):
         raise KspaceError(
@@ -137,6 +140,10 @@ def _read(path: Path, options: ReadOptions) -> Scan:
     scan = replace(loaded.scan, origin=origin)
     if not scan.mask.any() or (isinstance(scan.kspace, np.ndarray) and not scan.kspace.any()):
         raise KspaceError("The data are all zeros, so they hold no signal. Check the export.")
+    if scan.off_grid is None and options.matrix and scan.encoding != "3d":
+        raise KspaceError("matrix is for a scan with a trajectory. Leave it out, or give one.")
+    if scan.off_grid and (unused := sorted({"shift", "bands", "centred"} & overrides.keys())):
+        raise KspaceError(f"{unused[0]} does not apply to a scan with a trajectory. Leave it out.")
     scan = _encoded(scan, options.encoding) if options.encoding else scan
     if scan.bands is None and (bands := stated_bands(options.bands or 1)):
         scan = with_bands(scan, bands)

@@ -13,7 +13,14 @@ _NOT_SCANS = {
     b"%PDF": "a PDF document",
 }
 _PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"cnumpy")
-NOT_CARTESIAN = "Only Cartesian data can be read. Reconstruct it with BART, and open the images."
+NOT_CARTESIAN = (
+    "Only Cartesian data can be read from this format. Save the samples and their trajectory as "
+    "ISMRMRD, .mat or .npz, and open that."
+)
+NO_TRAJECTORY = (
+    "Set trajectory to a file or a variable that holds the samples' places, or for spokes to "
+    "radial, radial360 or golden."
+)
 GE_ARCHIVE = "It is a GE ScanArchive. Convert it to ISMRMRD with ge_to_ismrmrd."
 
 

@@ -10,6 +10,7 @@ from napari_kspace.core.sampling import AxisSampling, SamplingPattern
 from napari_kspace.core.scan import Scan, is_volume
 from napari_kspace.engine.options import described
 from napari_kspace.physics.arrays import BoolArray, Shape, shape_text
+from napari_kspace.physics.trajectories import kind_of
 
 _PHRASES = {
     "sequence": "{}",
@@ -94,6 +95,9 @@ def _protocol_text(protocol: Mapping[str, Any]) -> str:
 
 def _sampling(scan: Scan) -> str:
     """Describe the fullest plane, or the fullest volume of a 3D scan."""
+    if scan.off_grid:
+        points = scan.off_grid.points_at((0,) * len(scan.leading_axes))
+        return "{}, {} readouts of {} samples, gridded".format(kind_of(points), *points.shape)
     if scan.volume_mask is None or not is_volume(scan):
         return str(SamplingPattern.of(_fullest(scan.mask, scan.kspace.shape[-2:])))
     axis = scan.leading_axes.index("slice") - scan.kspace.ndim

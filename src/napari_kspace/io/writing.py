@@ -21,6 +21,7 @@ from napari_kspace.io.options import Content, WriteOptions
 from napari_kspace.io.paths import user_path
 from napari_kspace.io.raw import mrd_writing
 from napari_kspace.io.staging import staging_beside
+from napari_kspace.io.trajectory.given import trajectory_file
 
 
 class Writer(NamedTuple):
@@ -107,7 +108,10 @@ def write_drawn(
     export = Export(
         scan_or_result, content_for(target, scan_or_result, chosen), chosen.crop, drawings
     )
-    inputs = [export.scan.origin.path] if export.scan.origin else []
+    inputs = []
+    if origin := export.scan.origin:
+        trajectory = trajectory_file(str(origin.overrides.get("trajectory", "")), origin.path)
+        inputs = [origin.path, trajectory] if trajectory else [origin.path]
     write_staged(target, inputs, chosen.overwrite, lambda at: writer_of(target).write(at, export))
     return target
 

@@ -7,7 +7,7 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.io.bare.evidence import Evidence
 from napari_kspace.io.options import StoredDomain
-from napari_kspace.io.refusals import NOT_CARTESIAN
+from napari_kspace.io.refusals import NO_TRAJECTORY
 from napari_kspace.physics.arrays import Array
 from napari_kspace.physics.fourier import PLANE, power, to_image
 
@@ -80,7 +80,7 @@ def _check_cartesian(planes: Array) -> None:
         if ((low > _SHARED_PEAK * high) & is_strong & has_flank).any():
             raise KspaceError(
                 "Every readout of the array has the same peak, as in radial or spiral data. "
-                f"{NOT_CARTESIAN} If it is Cartesian, set axes and domain."
+                f"{NO_TRAJECTORY} If it is Cartesian, set axes and domain."
             )
 
 

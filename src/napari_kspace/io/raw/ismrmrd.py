@@ -26,7 +26,9 @@ from napari_kspace.io.raw.readouts import (
 )
 from napari_kspace.io.raw.sorter import sort_lines
 from napari_kspace.io.raw.stacking import occurrences
-from napari_kspace.io.refusals import NOT_CARTESIAN
+from napari_kspace.io.refusals import NO_TRAJECTORY
+from napari_kspace.io.trajectory.given import given_trajectory
+from napari_kspace.io.trajectory.raw import sort_off_grid
 from napari_kspace.physics.arrays import Array
 
 _NOISE, _REFERENCE_ONLY, _REFERENCE_AND_IMAGE, _REVERSED, _PHASE_CORRECTION = 19, 20, 21, 22, 24
@@ -154,10 +156,16 @@ def _read_raw(path: Path, dataset: Any, rows: _Rows, space: int, options: ReadOp
     ours = dataset.parent.get(mrd_writing.OUR_GROUP)
     if ours and ours.attrs["readouts"] == len(table) and options.sequence is None:
         return mrd_writing.read_back(path, dataset.parent, heads, lambda rows: fetch(table[rows]))
-    if sequence := pulseq.sequence_for(path, options.sequence, header):
+    if not options.trajectory and (sequence := pulseq.sequence_for(path, options.sequence, header)):
         stated = mrd_header.protocol_in(header, "")
         return pulseq.sort_by_sequence(
-            path, table, fetch, sequence, stated, is_siemens=mrd_header.is_siemens(header)
+            path,
+            table,
+            fetch,
+            sequence,
+            stated,
+            options.matrix,
+            is_siemens=mrd_header.is_siemens(header),
         )
     section = mrd_header.encoding_section(header, space)
     encoding = mrd_header.encoding_of(section, header, options.bands)
@@ -174,7 +182,12 @@ def _read_raw(path: Path, dataset: Any, rows: _Rows, space: int, options: ReadOp
     else:
         _drop_coil_correction_scans(table)
     curved = np.flatnonzero(table["is_image"] & (heads["trajectory_dimensions"] > 1))
-    _check_straight(records(curved[:: max(1, len(curved) // _CHECKED_TRAJECTORIES)]))
+    is_slanted = _is_slanted(records(curved[:: max(1, len(curved) // _CHECKED_TRAJECTORIES)]))
+    if mrd_header.is_curved(section) or is_slanted or options.trajectory:
+        given = options.trajectory and given_trajectory(options.trajectory, path)
+        grid, stored = mrd_header.encoding_off_grid(section), partial(_stored_points, records)
+        scan = sort_off_grid(path, table, fetch, grid, given or stored, options.matrix, 1e-6)
+        return mrd_header.described(scan, header, space)
     longest = int(table["samples"][table["is_image"]].max(initial=0))
     encoding = mrd_header.with_read_oversampling(encoding, longest)
     scan = sort_lines(path, table, fetch, encoding, bool(options.centred))
@@ -223,12 +236,28 @@ def _table(heads: Array, space: int) -> Array:
     return table
 
 
-def _check_straight(records: Iterator[Any]) -> None:
+def _is_slanted(records: Iterator[Any]) -> bool:
     """Look at stored trajectories: Cartesian files can have one, and radial ones a wrong label."""
     for record in records:
         points = record["traj"].reshape(-1, record["head"]["trajectory_dimensions"])
-        if len(points) and np.ptp(points[:, 1]) > _MOST_SLANT * np.ptp(points[:, 0]):
-            raise KspaceError(f"Its readouts are radial or curved. {NOT_CARTESIAN}")
+        if len(points) and not np.ptp(points[:, 1]) <= _MOST_SLANT * np.ptp(points[:, 0]):
+            return True
+    return False
+
+
+def _stored_points(records: Callable[[Array], Iterator[Any]], rows: Array) -> Array:
+    paths: list[Array] = []
+    for row, record in zip(rows, records(rows["number"]), strict=True):
+        shape = row["samples"], int(record["head"]["trajectory_dimensions"])
+        if shape[1] < 2:
+            raise KspaceError(f"It is radial or spiral, but stores no trajectory. {NO_TRAJECTORY}")
+        if record["traj"].size != np.prod(shape):
+            raise KspaceError(
+                f"The trajectory of readout {row['number']} does not fit its {shape[0]} samples. "
+                f"Export the file again. {NO_TRAJECTORY}"
+            )
+        paths.append(record["traj"].reshape(shape)[:, :3].copy())
+    return np.stack(paths)
 
 
 def _records(path: Path, name: str, pointers: Array | None, numbers: Array) -> Iterator[Any]:

@@ -17,11 +17,11 @@ from napari_kspace.io import hdf5_heap
 from napari_kspace.io.guards import check_count
 from napari_kspace.io.raw.physiology import SIEMENS_TICK
 from napari_kspace.io.raw.readouts import Encoding, Trapezoid
-from napari_kspace.io.refusals import NOT_CARTESIAN
 
 _OVERSAMPLED = 1.4  # samples for each column: between none and twofold, which a short echo lessens
 _ROUNDING = 1.01  # a field of view within this factor of the displayed one is the same
 _STRONGEST_FIELD = 30  # tesla. Some writers give gauss or millitesla.
+_SIZES = ("matrixSize", "fieldOfView_mm")
 _PARTS = ("acquisitionSystemInformation", "experimentalConditions", "sequenceParameters")
 _WORDS = (".systemVendor", ".systemModel", ".trajectory", ".calibrationMode", ".sequence_type")
 _TAG, _DEEPEST = r"<(/?)(?:\w+:)?(\w+)[^<>]*?(/?)>([^<]*)", 8
@@ -56,14 +56,31 @@ def number_at(text: str, path: str, default: float = 0) -> float:
     return value if math.isfinite(value) and 0 <= value < 2**31 else default
 
 
+def is_curved(section: str) -> bool:
+    """Whether the trajectory's name says that it is not Cartesian."""
+    return _text_at(section, "trajectory").lower() not in ("", "cartesian", "epi", "other")
+
+
+def encoding_off_grid(section: str) -> Encoding:
+    """Return the image's grid. The encoded one of a radial scan often counts samples and spokes."""
+    spaces = [
+        [[number_at(section, f"{space}/{size}/{axis}") for axis in "zyx"] for size in _SIZES]
+        for space in ("encodedSpace", "reconSpace")
+    ]
+    (_, rows, columns), (_, height, width) = spaces[0]
+    is_image = rows * columns > 1 and math.isclose(height * columns, width * rows, rel_tol=0.01)
+    (_, rows, columns), (_, height, width) = spaces[0 if is_image and rows == columns else 1]
+    fov, (_, *shown) = (spaces[0][1][0], height, width), spaces[1][1]
+    return Encoding(
+        matrix=(1, int(rows), int(columns)), fov=fov, displayed_fov=(shown[0], shown[1])
+    )
+
+
 def encoding_of(section: str, header: str = "", bands: int | None = None) -> Encoding:
-    trajectory = _text_at(section, "trajectory").lower()
-    if trajectory not in ("", "cartesian", "epi", "other"):
-        raise KspaceError(f"Its trajectory is {trajectory[:40]}. {NOT_CARTESIAN}")
     encoded, encoded_fov, final, final_fov = (
         [number_at(section, f"{space}/{quantity}/{axis}") for axis in "zyx"]
         for space in ("encodedSpace", "reconSpace")
-        for quantity in ("matrixSize", "fieldOfView_mm")
+        for quantity in _SIZES
     )
     partitions, lines, samples = (
         # The scanner zero-pads to reach a reconstructed pixel that is the smaller one.

@@ -26,6 +26,7 @@ from napari_kspace.io.partitions import transformed
 from napari_kspace.io.raw.physiology import SIEMENS_TICK
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 from napari_kspace.physics.fourier import resize_centred, to_image
+from napari_kspace.physics.trajectories import kind_of
 
 OUR_GROUP = "napari_kspace"
 _COUNTERS = {
@@ -46,13 +47,19 @@ def write_ismrmrd(path: Path, export: Export) -> None:
     import h5py
     import ismrmrd
 
-    scan, counters = export.scan, _counters(export)
-    if max(scan.kspace.shape) > _LARGEST_COUNT or scan.kspace.shape[-3] > _MOST_COILS:
+    if export.scan.off_grid:
+        # The readouts of a stack of stars are kept slice by slice.
+        lines_of = replace(export, subject=replace(export.scan, encoding="2d"), crop=False)
+    else:
+        lines_of = export
+    scan, counters = export.scan, _counters(lines_of)
+    shape = (scan.off_grid.samples if scan.off_grid else scan.kspace).shape
+    if max(shape) > _LARGEST_COUNT or scan.kspace.shape[-3] > _MOST_COILS:
         raise KspaceError("The scan is larger than ISMRMRD can count. Save it as .kspace.h5.")
-    lines = _Lines(export, counters)
+    lines = _Lines(lines_of, counters)
     with native.new_file(path) as file:
         group = file.create_group("dataset")
-        xml = _header(export, counters, lines.acceleration).encode()
+        xml = _header(lines_of, counters, lines.acceleration).encode()
         group.create_dataset("xml", data=[xml], dtype=h5py.string_dtype("ascii"))
         kind = ismrmrd.hdf5.acquisition_dtype
         table = group.create_dataset("data", (0,), kind, maxshape=(None,), chunks=(64,))
@@ -60,13 +67,15 @@ def write_ismrmrd(path: Path, export: Export) -> None:
             rows = np.zeros(len(heads), kind)
             rows["head"] = heads
             rows["head"]["scan_counter"] = len(table) + np.arange(len(rows))
-            for row, data in zip(rows, samples, strict=True):
-                row["traj"], row["data"] = np.zeros(0, "<f4"), data.ravel().view("<f4")
+            for row, data, points in zip(rows, samples, lines.points(heads), strict=True):
+                row["traj"], row["data"] = points.ravel(), data.ravel().view("<f4")
             table.resize(len(table) + len(rows), axis=0)
             table[len(table) - len(rows) :] = rows
         own = group.create_group(OUR_GROUP)
         native.put_all_but_kspace(own, scan)
-        own.attrs["readouts"], own.attrs["shape"] = len(table), scan.kspace.shape
+        own.attrs["readouts"], own.attrs["shape"] = len(table), shape
+        if scan.off_grid:
+            native.put_kspace(own, scan)
 
 
 def _counters(export: Export) -> dict[str, str]:
@@ -86,7 +95,10 @@ class _Lines:
         scan = export.scan
         self._export, self._counters = export, counters
         mask = true_mask(scan) if is_volume(scan) else scan.mask
-        self._masks = np.broadcast_to(mask, (*export.stack, 1, *scan.kspace.shape[-2:]))
+        if scan.off_grid:
+            mask = np.ones(scan.off_grid.samples.shape[-2:], bool)
+        plane = mask.shape if scan.off_grid else scan.kspace.shape[-2:]
+        self._masks = np.broadcast_to(mask, (*export.stack, 1, *plane))
         self._times = line_times(scan)
         places = np.ndindex(export.stack)
         self._indices = [at for at in places if self._masks[at].any()]
@@ -127,7 +139,17 @@ class _Lines:
                 heads["flags"][_central_block(mask)[lines]] |= np.uint64(
                     1 << (_REFERENCE_AND_IMAGE - 1)
                 )
-            yield heads, np.ascontiguousarray(export.kspace_plane(index)[:, lines].swapaxes(0, 1))
+            plane = scan.off_grid.samples[index] if scan.off_grid else export.kspace_plane(index)
+            yield heads, np.ascontiguousarray(plane[:, lines].swapaxes(0, 1))
+
+    def points(self, heads: Array) -> Array:
+        """Return the trajectory of one plane's readouts, in cycles per field of view."""
+        scan = self._export.scan
+        if scan.off_grid is None:
+            return np.zeros((len(heads), 0), "<f4")
+        index = np.unravel_index(heads["user_int"][0, 0], self._export.stack or (1,))
+        points = scan.off_grid.points_at(tuple(map(int, index[: len(self._export.stack)])))
+        return np.asarray(points * scan.kspace.shape[:-3:-1], "<f4")
 
     def _references(self, indices: list[Shape]) -> Iterator[tuple[Array, Array]]:
         """Give the separate reference scan of each slice once."""
@@ -167,6 +189,10 @@ class _Lines:
         )
         if bandwidth := scan.protocol.get("bandwidth_hz_per_pixel"):
             heads["sample_time_us"] = 1e6 / (bandwidth * samples)
+        if scan.off_grid:
+            heads["trajectory_dimensions"] = 2
+            heads["center_sample"] = np.abs(scan.off_grid.points_at(index)).sum(-1).argmin(-1)
+            heads["sample_time_us"] = 1e6 * (scan.off_grid.dwell or 0)
         heads["idx"]["kspace_encode_step_1"] = lines
         for name, at in zip(self._export.leading_axes, index, strict=True):
             if name in self._counters:
@@ -226,6 +252,11 @@ def _header(export: Export, counters: dict[str, str], acceleration: int) -> str:
         limits[f"kspace_encoding_step_{step}"] = xsd.limitType(
             minimum=0, maximum=size - 1, center=size // 2
         )
+    kind = "cartesian"
+    if scan.off_grid:
+        points = scan.off_grid.points_at((0,) * len(export.stack))
+        kind = kind_of(points).replace("PROPELLER", "other")
+        limits["kspace_encoding_step_1"] = xsd.limitType(minimum=0, maximum=len(points) - 1)
     factors = xsd.accelerationFactorType(
         kspace_encoding_step_1=acceleration, kspace_encoding_step_2=1
     )
@@ -245,7 +276,7 @@ def _header(export: Export, counters: dict[str, str], acceleration: int) -> str:
                 encodedSpace=space(grid),
                 reconSpace=space(shown),
                 encodingLimits=xsd.encodingLimitsType(**limits),
-                trajectory=xsd.trajectoryType("cartesian"),
+                trajectory=xsd.trajectoryType(kind),
                 parallelImaging=xsd.parallelImagingType(
                     accelerationFactor=factors, calibrationMode=mode
                 )
@@ -287,6 +318,9 @@ def read_back(
             plane[:, line] = data
         return plane
 
+    if "trajectory" in own:
+        measured = planes_from(path, tuple(stack), (coils, lines, samples), load)
+        return native.scan_around(path, own, native.get_planes(path, own["kspace"]), measured)
     scan = native.scan_around(
         path, own, LazyStack(tuple(stack), (coils, lines, samples), np.dtype(np.complex64), load)
     )

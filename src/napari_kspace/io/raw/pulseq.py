@@ -19,7 +19,7 @@ from napari_kspace.io.raw.pulseq_text import Outline, read_outline, signature_of
 from napari_kspace.io.raw.readouts import READOUT, Encoding, Fetch
 from napari_kspace.io.raw.sorter import sort_lines
 from napari_kspace.io.raw.stacking import are_whole_repeats, occurrences
-from napari_kspace.io.refusals import NOT_CARTESIAN
+from napari_kspace.io.trajectory.sequence import count_off_grid, sort_by_paths
 from napari_kspace.physics.arrays import Array
 
 WITHOUT_SEQUENCE = (
@@ -35,6 +35,10 @@ _MOST_READOUT_SHAPES = 64  # each takes a pseudo-inverse, and a Cartesian scan h
 _SHAPE_STEPS = 50  # to a step of the grid: readouts that agree this closely share a resampling
 _LEAST_SWEEP = 0.1  # of the longest. A readout that moves less is a noise scan or a decay.
 _STEP_TOLERANCE = 0.1  # a resampled step this near to what the stated field of view implies is that
+
+
+class _OffGridError(Exception):
+    """The readouts are radial, curved or rotated."""
 
 
 def sequence_for(path: Path, named: str | None, header: str) -> Path | None:
@@ -61,6 +65,7 @@ def sort_by_sequence(
     fetch: Fetch,
     sequence_path: Path,
     stated: Fields,
+    matrix: int | None,
     *,
     is_siemens: bool,
 ) -> Scan:
@@ -72,7 +77,12 @@ def sort_by_sequence(
     stored, played, runs = _matched(stored, outline, name)
     with _errors_naming(name):
         sequence = traced(outline)
-    once, encoding, resamplings = _table(sequence, name)
+    once, is_encoded = _roles(sequence, name)
+    try:
+        encoding, resamplings = _place_on_grid(once, is_encoded, sequence)
+    except _OffGridError:
+        encoding, resamplings = None, [None] * len(once)
+        count_off_grid(once, sequence)
     table = once[played]
     table["repetition"] += runs * (table["repetition"].max() + 1)
     table["time"] += runs * round(sequence.period / _TICK)
@@ -86,9 +96,13 @@ def sort_by_sequence(
             resampling = resamplings[played[number]]
             yield data if resampling is None else data @ resampling
 
-    encoding = replace(encoding, is_mirrored=is_siemens)
-    scan = sort_lines(path, table, evenly_sampled, encoding, trust_header=True)
-    notes = ["Its lines, echoes and field of view come from its Pulseq sequence."]
+    if encoding is None:
+        scan = sort_by_paths(path, table, evenly_sampled, sequence, played, matrix)
+    else:
+        encoding = replace(encoding, is_mirrored=is_siemens)
+        scan = sort_lines(path, table, evenly_sampled, encoding, trust_header=True)
+    places = "lines" if encoding else "trajectory"
+    notes = [f"Its {places}, echoes and field of view come from its Pulseq sequence."]
     if sequence.guesses_uses:
         notes.append(
             "Its pulses do not state their use. Those over 90 degrees were taken to refocus."
@@ -158,18 +172,26 @@ def _matched(stored: Array, outline: Outline, name: str) -> tuple[Array, Array, 
     )
 
 
-def _table(sequence: PulseSequence, name: str) -> tuple[Array, Encoding, list[Array | None]]:
-    """Return one run's readouts, and for each the matrix that resamples it, if it needs one."""
+def _roles(sequence: PulseSequence, name: str) -> tuple[Array, Array]:
+    """Return one run's readouts, and which of them sample k-space."""
     paths = sequence.paths
     table = np.zeros(len(paths), READOUT)
     table["samples"] = [path.shape[1] for path in paths]
     table["time"], table["dwell"] = np.round(sequence.times / _TICK), sequence.dwells
-    sweeps = np.array([np.ptp(path, axis=1) for path in paths])
-    read = int(sweeps.max(axis=0).argmax())
-    is_encoded = _set_roles(table, sequence, sweeps[:, read] > _LEAST_SWEEP * sweeps.max())
+    sweeps = np.array([np.ptp(path, axis=1).max() for path in paths])
+    is_encoded = _set_roles(table, sequence, sweeps > _LEAST_SWEEP * sweeps.max())
     if is_encoded.sum() < 2:
         raise KspaceError(f"{name} encodes no image, as for a spectrum. Open an imaging scan.")
-    refusal = KspaceError(f"The readouts of {name} are radial, curved or rotated. {NOT_CARTESIAN}")
+    return table, is_encoded
+
+
+def _place_on_grid(
+    table: Array, is_encoded: Array, sequence: PulseSequence
+) -> tuple[Encoding, list[Array | None]]:
+    """Set the counters. Returns for each readout the matrix that resamples it, if it needs one."""
+    paths = sequence.paths
+    sweeps = np.array([np.ptp(path, axis=1) for path in paths])
+    read = int(sweeps.max(axis=0).argmax())
     rows, middles = table[is_encoded], np.array([np.median(p, axis=1) for p in paths])[is_encoded]
     phase, across = sorted({0, 1, 2} - {read}, key=lambda axis: axis == sequence.slice_axis)
     # A sweep spans at most as many steps as it has samples.
@@ -182,14 +204,14 @@ def _table(sequence: PulseSequence, name: str) -> tuple[Array, Encoding, list[Ar
         # EPI's blips may reach into the readout, by half a step at each end.
         reach = (1 + _TOLERANCE) / size if steps is not None and steps.any() else 20 * finest
         if steps is None or (sweeps[is_encoded, axis] > reach).any():
-            raise refusal
+            raise _OffGridError
         rows[counter], rows[f"centre_{counter}"], fov[counter] = (
             steps - steps.min(),
             -steps.min(),
             size,
         )
     along = [paths[at][read] for at in np.flatnonzero(is_encoded)]
-    resampled, width = _place_samples(rows, along, sequence.fov[read], refusal)
+    resampled, width = _place_samples(rows, along, sequence.fov[read])
     spacing = _count(rows, sequence.excitations[is_encoded], heights[:, 0])
     bands, spacing = (
         bands_of(rows, heights, middles[:, across]) if is_multiband else (None, spacing)
@@ -205,7 +227,7 @@ def _table(sequence: PulseSequence, name: str) -> tuple[Array, Encoding, list[Ar
         echo_spacing=float(np.median(np.diff(sequence.times[is_encoded]))),
         bands=bands,
     )
-    return table, encoding, [by_number.get(at) for at in range(len(table))]
+    return encoding, [by_number.get(at) for at in range(len(table))]
 
 
 def _set_roles(table: Array, sequence: PulseSequence, has_gradient: Array) -> Array:
@@ -246,9 +268,7 @@ def _fraction(place: float) -> float:
     return float((place + 0.25) % 1 - 0.25)
 
 
-def _place_samples(
-    rows: Array, along: list[Array], fov: float, refusal: KspaceError
-) -> tuple[list[Array | None], float]:
+def _place_samples(rows: Array, along: list[Array], fov: float) -> tuple[list[Array | None], float]:
     """Set each readout's direction and centre. Returns its resampling, and the field of view."""
     gaps = [np.abs(np.diff(places)) for places in along]
     step = float(np.median([gap.max() for gap in gaps]))
@@ -278,7 +298,7 @@ def _place_samples(
                 len(matrices) == _MOST_READOUT_SHAPES
                 or (np.diff(np.sign(np.diff(places))) ** 2 > 1).any()
             ):
-                raise refusal
+                raise _OffGridError
             matrix = epi.resampling(places / step - first, int(row["samples"]))
             matrices[key] = matrix[:, ::-1] if row["is_reversed"] else matrix
         resamplings.append(matrices[key])

@@ -10,7 +10,6 @@ import numpy as np
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.io.guards import check_count
-from napari_kspace.io.refusals import NOT_CARTESIAN
 from napari_kspace.io.text import decoded, read_text
 from napari_kspace.physics.arrays import Array
 
@@ -122,7 +121,10 @@ def _check_extensions(sections: Sections) -> None:
         )
     for kind, values in _extensions(sections).values():
         if kind == "ROTATIONS" and np.abs(np.array(values[1:], float)).max() > 1e-6:
-            raise KspaceError(f"It rotates its gradients. {NOT_CARTESIAN}")
+            raise KspaceError(
+                "It rotates its gradients by an extension, which is not followed here. Write the "
+                "sequence with rotated gradients, or set trajectory."
+            )
 
 
 def _labels(sections: Sections) -> dict[str, Array]:

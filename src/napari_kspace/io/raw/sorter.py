@@ -35,7 +35,7 @@ _MOST_GRID_PER_DATA = 256
 def sort_lines(
     path: Path, table: Array, fetch: Fetch, encoding: Encoding, trust_header: bool
 ) -> Scan:
-    image, notes = _image_readouts(table)
+    image, notes = image_readouts(table)
     lost = _blank_readouts(table, notes)
     coils = int(image["coils"][0])
     # The image's rows are most of a long series, and are not held twice.
@@ -141,7 +141,7 @@ def _check_grid(image: Array, shape: Shape) -> None:
         )
 
 
-def _image_readouts(table: Array) -> tuple[Array, list[str]]:
+def image_readouts(table: Array) -> tuple[Array, list[str]]:
     image, notes = table[table["is_image"]], []
     if not len(image) and table["is_reference"].any():
         image = table[table["is_reference"]]

@@ -20,6 +20,8 @@ from napari_kspace.io.raw.readouts import (
 from napari_kspace.io.raw.sorter import sort_lines
 from napari_kspace.io.raw.twix_blocks import VB, Measurement, measurements
 from napari_kspace.io.raw.twix_protocol import Protocol
+from napari_kspace.io.trajectory.given import given_trajectory
+from napari_kspace.io.trajectory.raw import sort_off_grid
 from napari_kspace.physics.arrays import Array
 
 _PHASE_CORRECTION, _REFERENCE, _REFERENCE_AND_IMAGE, _REFLECT, _NOISE = 21, 22, 23, 24, 25
@@ -40,9 +42,15 @@ def read_twix(path: Path, options: ReadOptions) -> Loaded:
     protocol = Protocol(found[index].protocol())
     table = _table(found[index], protocol)
     fetch = _with_gain_restored(found[index].fetch, table, protocol, notes)
+    if options.trajectory:
+        run_against_gradients(table)
+        given, grid = given_trajectory(options.trajectory, path), protocol.encoding_off_grid()
+        scan = sort_off_grid(path, table, fetch, grid, given, options.matrix, dwell_unit=1e-9)
+        scan = replace(scan, protocol=protocol.described(), header=protocol.header)
+        return Loaded(replace(scan, notes=(*notes, *scan.notes)))
     if sequence := pulseq.sequence_for(path, options.sequence, protocol.text):
         scan = pulseq.sort_by_sequence(
-            path, table, fetch, sequence, protocol.described(), is_siemens=True
+            path, table, fetch, sequence, protocol.described(), options.matrix, is_siemens=True
         )
         return Loaded(replace(scan, notes=(*notes, *scan.notes)))
     for earlier in reversed(found[:index]):

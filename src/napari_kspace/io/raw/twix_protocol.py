@@ -9,7 +9,7 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.protocol import PROTON_HZ_PER_TESLA, Fields, header_of, protocol_of
 from napari_kspace.io.raw.physiology import SIEMENS_TICK
 from napari_kspace.io.raw.readouts import Encoding, Trapezoid
-from napari_kspace.io.refusals import NOT_CARTESIAN
+from napari_kspace.io.refusals import NO_TRAJECTORY
 from napari_kspace.physics.arrays import Array
 
 _TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
@@ -90,7 +90,9 @@ class Protocol:
 
     def encoding(self, is_3d: bool, bands: int | None) -> Encoding:
         if kind := _TRAJECTORIES.get(int(self.setting("sKSpace.ucTrajectory"))):
-            raise KspaceError(f"Its trajectory is {kind}. {NOT_CARTESIAN}")
+            raise KspaceError(
+                f"Its trajectory is {kind}, which the file does not store. {NO_TRAJECTORY}"
+            )
         base = self.setting("sKSpace.lBaseResolution")
         thickness, height, width = (
             self.setting(f"sSliceArray.asSlice[0].d{name}")
@@ -127,6 +129,13 @@ class Protocol:
                 1 / divisor if divisor > 1 else 0,
             ),
         )
+
+    def encoding_off_grid(self) -> Encoding:
+        base = 0 if self.is_pulseq else round(self.setting("sKSpace.lBaseResolution"))
+        thickness, width = (
+            self.setting(f"sSliceArray.asSlice[0].d{name}") for name in ("Thickness", "ReadoutFOV")
+        )
+        return Encoding(matrix=(1, base, base), fov=(thickness, width, width))
 
     def _gradient(self) -> Trapezoid | None:
         if self._parameter("alRegridMode") != _TRAPEZOIDAL:

@@ -15,6 +15,7 @@ from napari_kspace.io.formats import files_of
 from napari_kspace.io.options import WriteOptions
 from napari_kspace.io.paths import user_path
 from napari_kspace.io.reading import read
+from napari_kspace.io.trajectory.given import trajectory_file
 from napari_kspace.io.writing import write
 from napari_kspace.pipeline.batch.ledger import Ledger, Record, digest
 from napari_kspace.pipeline.batch.thumbnails import before_and_after
@@ -112,6 +113,8 @@ class Task:
     def _inputs(self) -> list[Path]:
         named = self.overrides.get("sequence")
         sequences = [] if named is None else [user_path(named)]
+        trajectory = trajectory_file(self.overrides.get("trajectory"), self.source)
+        sequences += files_of(trajectory) if trajectory else []
         # Reading says why a sequence is missing.
         return [*files_of(self.source), *filter(Path.is_file, sequences)]
 

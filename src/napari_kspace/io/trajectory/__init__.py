@@ -1,0 +1,1 @@
+"""Reads scans whose samples lie off the grid."""
