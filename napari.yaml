@@ -117,6 +117,12 @@ contributions:
     - id: napari-kspace.sample_accelerated_volume
       title: 3D, accelerated 2 x 2, 8 coils
       python_name: napari_kspace.plugin.samples.sense:accelerated_volume
+    - id: napari-kspace.sample_multiband
+      title: Multiband, 2 slices at once
+      python_name: napari_kspace.plugin.samples.sense:multiband
+    - id: napari-kspace.sample_shot_phase
+      title: Diffusion in 2 shots
+      python_name: napari_kspace.plugin.samples.ghosts:shot_phase
     - id: napari-kspace.sample_veins
       title: Partial Fourier, veins with sharp phase
       python_name: napari_kspace.plugin.samples.partial_fourier:veins
@@ -214,6 +220,12 @@ contributions:
     - command: napari-kspace.sample_accelerated_volume
       key: accelerated-3d
       display_name: 3D, accelerated 2 x 2, 8 coils
+    - command: napari-kspace.sample_multiband
+      key: multiband
+      display_name: Multiband, 2 slices at once
+    - command: napari-kspace.sample_shot_phase
+      key: shot-phase
+      display_name: Diffusion in 2 shots
     - command: napari-kspace.sample_veins
       key: veins
       display_name: Partial Fourier, veins with sharp phase

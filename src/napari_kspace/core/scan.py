@@ -418,6 +418,7 @@ def single_plane(scan: Scan, index: Shape) -> Scan:
         mask=plane_mask(scan, index),
         calibration=plane_calibration(scan, index),
         volume_mask=None,
+        bands=None,
         shots=plane_lines(scan, scan.shots, index),
         breathing=plane_lines(scan, scan.breathing, index),
         acquired_lines=plane_lines(scan, scan.acquired_lines, index),

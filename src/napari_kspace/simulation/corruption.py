@@ -8,11 +8,14 @@ import numpy as np
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.scan import Scan
 from napari_kspace.core.trace import full_trace
-from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Tick
+from napari_kspace.core.volume import Check
+from napari_kspace.engine.method import CorrectedPlane, Method, Plane, SweepPlan, Tick
 from napari_kspace.physics.arrays import Array, ComplexArray, Shape
 from napari_kspace.physics.fourier import frequencies
 from napari_kspace.physics.motion import line_times, shift_factors
+from napari_kspace.simulation import partitions
 from napari_kspace.simulation.acquisition import reduced_mask
+from napari_kspace.simulation.epi import in_bands, with_shot_phase
 from napari_kspace.simulation.faults import with_faults
 from napari_kspace.simulation.ghosts import add_ghosts, modulate, transfer_function
 from napari_kspace.simulation.misplacement import with_chemical_shift, wrapped
@@ -20,7 +23,6 @@ from napari_kspace.simulation.motion import course, interleaved_shots
 from napari_kspace.simulation.moving import check_not_undersampled, moved, still_coils_change
 from napari_kspace.simulation.navigators import navigator_echoes
 from napari_kspace.simulation.options import ArtifactOptions
-from napari_kspace.simulation.partitions import plan
 from napari_kspace.simulation.physiology import depths, physiological_change
 from napari_kspace.simulation.scanner import complex_noise
 
@@ -49,6 +51,7 @@ def corrupt(plane: Plane, options: ArtifactOptions, tick: Tick) -> CorrectedPlan
         chosen["ghost_offsets"] = offsets = options.ghost_offsets or (-place, place)
         dtf = transfer_function(options.ghosts, mask.shape)
         kspace = add_ghosts(kspace, offsets, [dtf] * len(offsets))
+    kspace = with_shot_phase(kspace, plane, options)
     kspace = with_faults(_wrapped(kspace, plane, options), mask, options, plane.index)
     if options.noise:
         kspace = kspace + _noise(plane, options, kspace.shape)
@@ -102,6 +105,17 @@ def _noise(plane: Plane, options: ArtifactOptions, shape: Shape, stream: int = 1
     return complex_noise(shape, deviation, seed).astype(np.complex64)
 
 
+def _plan(scan: Scan, options: ArtifactOptions, check: Check) -> SweepPlan | None:
+    in_3d = partitions.plan(scan, options, check)
+    if options.bands == 1:
+        return in_3d
+    if in_3d is not None:
+        raise KspaceError(
+            "bands makes a 2D scan, which has no partitions. Leave their options out."
+        )
+    return in_bands(corrupt, scan, options)
+
+
 def _described(scan: Scan, options: ArtifactOptions) -> Scan:
     """Make the scan say what a scanner's would: complex data, and only the lines that it has."""
     order = scan.acquisition_order
@@ -132,6 +146,6 @@ METHOD = Method(
     summary="Adds any combination of artifacts. The source stays, as the truth.",
     options=ArtifactOptions,
     correct=corrupt,
-    plan=plan,
+    plan=_plan,
     finish=_described,
 )

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from napari_kspace.core.bands import MOST_BANDS
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.engine.options import Numbers, array_option, option
 from napari_kspace.io.trace import read_trace
@@ -96,6 +97,18 @@ class ArtifactOptions:
         "The phase between odd and even lines. The N/2 ghost is tan(phase / 2) of the object.",
         unit="radians",
         limits=(-3, 3),
+    )
+    shot_phase: float = option(
+        0.0,
+        "The deviation of a smooth phase that each shot has of its own, as in diffusion imaging.",
+        unit="radians",
+        limits=(0, 3),
+    )
+    bands: int = option(
+        1,
+        "Excites this many slices of a stack at once, with a CAIPI shift. The calibration lines "
+        "become a reference scan.",
+        limits=(1, MOST_BANDS),
     )
     wrap_around: float = option(
         0.0,
@@ -204,6 +217,8 @@ class ArtifactOptions:
             raise KspaceError("vessel takes a row, a column and a radius above 0, as in 148,128,5.")
         if self.shots > 1 and (self.breathing or self.pulsation):
             raise KspaceError("Breathing and pulsation are simulated line by line. Set shots to 1.")
+        if self.shot_phase and self.shots == 1:
+            raise KspaceError("shot_phase sets shots apart, but there is only one. Raise shots.")
         if self.belt and not self.breathing:
             raise KspaceError("belt records breathing, but there is none. Set breathing too.")
         if self.ghost_offsets is not None and self.ghosts == "none":

@@ -58,6 +58,10 @@ def pulsation() -> list[LayerData]:
     return _physiological("Pulsating aorta", pulsation=2)
 
 
+def shot_phase() -> list[LayerData]:
+    return _physiological("Diffusion in 2 shots", shots=2, shot_phase=1.0)
+
+
 def _physiological(name: str, **artifact: Any) -> list[LayerData]:
     still = phantom("abdomen", size=192, coils=8, phase=1.0)
     return [opened(simulate(still, noise=0.02, **artifact).scan, name)]

@@ -1,5 +1,6 @@
 """Sample data that is accelerated."""
 
+from napari_kspace.core.scan import Scan
 from napari_kspace.plugin.layers import LayerData
 from napari_kspace.plugin.viewer_setup import opened
 from napari_kspace.simulation.artifacts import simulate
@@ -9,6 +10,12 @@ from napari_kspace.simulation.phantoms import phantom
 def accelerated() -> list[LayerData]:
     full = phantom("abdomen", coils=8, phase=1.5, noise=0.1)
     return [opened(simulate(full, acceleration=3).scan, "Accelerated 3 times")]
+
+
+def multiband() -> list[LayerData]:
+    volume = phantom("abdomen", size=96, partitions=24, coils=8, phase=1.0)
+    stack = Scan.from_array(volume.kspace[7:18:2], volume.axes)
+    return [opened(simulate(stack, bands=2, noise=0.02).scan, "2 slices at once")]
 
 
 def accelerated_volume() -> list[LayerData]:

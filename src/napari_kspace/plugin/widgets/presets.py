@@ -13,6 +13,7 @@ GROUPS = {
         "wrap_around",
     ),
     "Scanner": ("noise", "spikes", "spike_strength", "zipper", "offset", "nyquist_ghost"),
+    "EPI": ("shot_phase", "bands"),
     "Fat": ("chemical_shift", "fat"),
     "Rigid motion": (
         "motion",
@@ -54,6 +55,7 @@ def presets(image: Array) -> dict[str, dict[str, OptionValue]]:
         "Zipper": {"zipper": 0.1},
         "Receiver offset": {"offset": 0.05},
         "N/2 ghost": {"nyquist_ghost": 0.4},
+        "Diffusion in 2 shots": {"shots": 2, "shot_phase": 1.0},
         "Chemical shift": {"chemical_shift": min(step, 20)},
         "Sudden moves": {"translation": (step, step), "rotation": 3},
         "Breathing": {"breathing": min(2 * step, 64)},
