@@ -64,6 +64,7 @@ CASES = {
     "zipper": ("abdomen", 4, _fault(faults.with_zipper, 30.3, 0.04)),
     "interference": ("abdomen", 4, _fault(_with_noise_band)),
     "nyquist_ghost": ("shepp-logan", 4, _fault(faults.with_nyquist_ghost, 0.5, 0.4)),
+    "shot_phase": ("shepp-logan", 8, _simulated(shots=2, shot_phase=1.0)),
     "breathing": ("abdomen", 8, _simulated(breathing=6)),
     "pulsation": ("abdomen", 8, _simulated(pulsation=4)),
     "corrupted_lines": ("shepp-logan", 8, _fault(_with_brief_movement)),
@@ -98,6 +99,34 @@ def draw_artifact(name: str) -> None:
         f"{name}: found {found}, NRMSE {nrmse(scan.image(), truth):.3f} to {nrmse(last, truth):.3f}"
     )
 
+    _save(name, panels)
+
+
+def draw_multiband() -> None:
+    volume = nk.phantom("abdomen", size=SIZE, partitions=8, coils=8, phase=1)
+    stack = nk.Scan.from_array(volume.kspace[3:6:2], volume.axes)
+    scan, white = nk.simulate(stack, bands=2, noise=NOISE).scan, np.percentile(stack.image(), 99)
+    images = [scan.image()[0], *nk.correct(scan, artifacts="multiband").image]
+    titles = "With the artifact", "The first slice", "The second slice"
+    _save(
+        "multiband", {t: (image, 0, 1.1 * white) for t, image in zip(titles, images, strict=True)}
+    )
+
+
+def draw_drift() -> None:
+    still = nk.phantom(size=SIZE, coils=4, phase=1)
+    ramps = np.exp(-2j * np.pi * np.outer(np.linspace(0, 1, 5), np.arange(SIZE) / SIZE))
+    frames = still.kspace * ramps[:, np.newaxis, :, np.newaxis]
+    scan = nk.Scan.from_array(frames, ("repetition", *still.axes))
+    before, after = scan.image(), nk.correct(scan, artifacts="drift").image
+    white = 0.5 * np.percentile(before, 99)
+    panels = {"The last frame": (before[-1], 0, white)}
+    for title, images in (("Minus the first", before), ("The same, corrected", after)):
+        panels[title] = images[-1] - images[0], -white, white
+    _save("drift", panels)
+
+
+def _save(name: str, panels: dict[str, tuple[np.ndarray, float, float]]) -> None:
     figure = Figure((8.4, 3.15), layout="constrained", facecolor="black")
     for axes, (title, (values, low, high)) in zip(
         figure.subplots(1, 3), panels.items(), strict=True
@@ -176,8 +205,9 @@ def take_screenshots() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as settings:
         os.environ["NAPARI_CONFIG"] = str(Path(settings, "settings.yaml"))
-        for wanted in sys.argv[1:] or [*CASES, "viewer"]:
-            if wanted == "viewer":
-                take_screenshots()
+        others = {"multiband": draw_multiband, "drift": draw_drift, "viewer": take_screenshots}
+        for wanted in sys.argv[1:] or [*CASES, *others]:
+            if wanted in others:
+                others[wanted]()
             else:
                 draw_artifact(wanted)

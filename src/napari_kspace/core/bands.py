@@ -30,7 +30,7 @@ def stated_bands(factor: float, shift: float = 0) -> Bands | None:
     if factor > MOST_BANDS:
         raise KspaceError(
             f"It claims {factor:.0f} bands, and the limit is {MOST_BANDS}. It is probably damaged: "
-            "copy it again, or set bands."
+            "copy it again, or set multiband."
         )
     return Bands(int(factor), shift or None) if factor >= 2 else None
 

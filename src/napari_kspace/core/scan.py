@@ -148,7 +148,7 @@ class Scan:
         mask: ArrayLike | None = None,
         shots: ArrayLike | None = None,
         breathing: ArrayLike | None = None,
-        bands: int = 1,
+        multiband: int = 1,
     ) -> "Scan":
         """Make a scan from a copy of an array, taken as given: nothing is guessed or recentred.
 
@@ -170,7 +170,7 @@ class Scan:
         breathing
             For each phase line, a belt's or navigator's signal, in any unit. Where slices or
             partitions differ, both take the axes of `array` without ``coil`` and ``read``.
-        bands
+        multiband
             How many slices each plane is the sum of. The scan gets that many times the slices,
             which `sense` separates with a reference scan of them all.
 
@@ -224,11 +224,11 @@ class Scan:
             shots=shots,
             breathing=breathing,
         )
-        if not isinstance(bands, int | np.integer) or not 1 <= bands <= MOST_BANDS:
+        if not isinstance(multiband, int | np.integer) or not 1 <= multiband <= MOST_BANDS:
             raise KspaceError(
-                f"bands must be a whole number from 1 to {MOST_BANDS}, not {bands!r}."
+                f"multiband must be a whole number from 1 to {MOST_BANDS}, not {multiband!r}."
             )
-        return scan if bands == 1 else with_bands(scan, Bands(int(bands)))
+        return scan if multiband == 1 else with_bands(scan, Bands(int(multiband)))
 
     @classmethod
     def from_samples(
@@ -317,7 +317,7 @@ def with_bands(scan: Scan, bands: Bands) -> Scan:
     if is_volume(scan) or not scan.has_phase or "slice" in names[:-1]:
         raise KspaceError(
             "Bands need the complex data of a 2D scan, with slice as the last axis of its stack. "
-            "Leave bands out, or check the axes."
+            "Leave multiband out, or check the axes."
         )
     if "slice" not in names:
         scan = _with_slice_axis(scan)

@@ -34,6 +34,9 @@ def correct_planes(job: Job, scan: Scan, sweep: Sweep, *, spill: bool) -> tuple[
     """Apply a sweep to every plane. The scan itself comes back if none changed."""
     stack, monitor, use_processes = stack_shape(scan), job.monitor, job.family.needs_processes
     indices = list(sweep.indices or np.ndindex(stack))
+    if scan.kspace.shape[-3] > 1 and scan.encoding == "2d":
+        # A slice's frames follow each other, so that what they share is calibrated once.
+        indices.sort(key=lambda index: index[::-1])
     threads = min(job.cores, len(indices), MOST_PROCESSES if use_processes else job.cores)
     # With fewer planes than cores, the spare ones go to the transforms.
     is_large = math.prod(scan.kspace.shape[-3:]) >= _LEAST_SHARED_SAMPLES

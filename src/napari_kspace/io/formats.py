@@ -44,7 +44,7 @@ from napari_kspace.io.trajectory.given import given_trajectory
 from napari_kspace.io.trajectory.variables import Opener, among
 
 _HEAD_BYTES = 4096
-_BARE = ("variable", "axes", "domain", "centred", "shift", "encoding", "bands")
+_BARE = ("variable", "axes", "domain", "centred", "shift", "encoding", "multiband")
 _OFF_GRID = ("trajectory", "matrix")
 
 Matcher = Callable[[Path, bytes], bool]
@@ -130,7 +130,16 @@ FORMATS = (
         "ISMRMRD",
         _hdf5_with(ismrmrd.is_ismrmrd),
         ismrmrd.read_ismrmrd,
-        ("measurement", "axes", "centred", "shift", "sequence", "encoding", "bands", *_OFF_GRID),
+        (
+            "measurement",
+            "axes",
+            "centred",
+            "shift",
+            "sequence",
+            "encoding",
+            "multiband",
+            *_OFF_GRID,
+        ),
     ),
     _bare("HDF5", lambda _, head: hdf5.has_magic(head), hdf5.open_hdf5),
     _bare("NumPy .npz", _starts(*npy.ZIP_MAGICS), npy.open_npz),
@@ -160,7 +169,7 @@ FORMATS = (
         "Siemens twix",
         lambda _, head: twix_blocks.layout_of(head) is not None,
         twix.read_twix,
-        ("measurement", "centred", "shift", "sequence", "bands", *_OFF_GRID),
+        ("measurement", "centred", "shift", "sequence", "multiband", *_OFF_GRID),
     ),
     PULSEQ,
     Format(

@@ -70,7 +70,7 @@ class ReadOptions:
         "For images that do not say: whether each slice was excited alone (2d), or all were "
         "encoded together (3d).",
     )
-    bands: int | None = option(
+    multiband: int | None = option(
         None,
         "How many slices were excited at once, for a multiband scan whose file does not say so.",
         limits=(1, MOST_BANDS),

@@ -50,7 +50,7 @@ def read(
         along which to move the image by half the field of view; ``sequence``, a Pulseq scan's
         .seq file; ``trajectory``, a file, a variable's name, or ``"radial"``, ``"radial360"`` or
         ``"golden"``; ``matrix``, the pixels across the image of a scan with a trajectory;
-        ``encoding``, ``"2d"`` or ``"3d"``, for images that do not say; and ``bands``,
+        ``encoding``, ``"2d"`` or ``"3d"``, for images that do not say; and ``multiband``,
         the slices that were excited at once.
 
     Raises
@@ -145,7 +145,7 @@ def _read(path: Path, options: ReadOptions) -> Scan:
     if scan.off_grid and (unused := sorted({"shift", "bands", "centred"} & overrides.keys())):
         raise KspaceError(f"{unused[0]} does not apply to a scan with a trajectory. Leave it out.")
     scan = _encoded(scan, options.encoding) if options.encoding else scan
-    if scan.bands is None and (bands := stated_bands(options.bands or 1)):
+    if scan.bands is None and (bands := stated_bands(options.multiband or 1)):
         scan = with_bands(scan, bands)
     if "partition" in (options.shift or "") and not is_volume(scan):
         raise KspaceError("It is no 3D scan, so it has no partitions to shift. Leave them out.")

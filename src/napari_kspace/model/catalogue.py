@@ -8,6 +8,7 @@ from napari_kspace.model.terms import (
     offset,
     outliers,
     rigid,
+    shot_phase,
     spikes,
     vessels,
     zipper,
@@ -22,6 +23,7 @@ RECEIVER: dict[str, Start] = {
 
 STARTS: dict[str, Start] = RECEIVER | {
     "nyquist_ghost": odd_even.starts,
+    "shot_phase": shot_phase.starts,
     "rigid_motion": rigid.starts,
     "pulsation": vessels.starts,
     "ghosts": ghosts.starts,

@@ -13,13 +13,15 @@ from napari_kspace.physics.operators import LinearOperator
 
 @dataclass(frozen=True, eq=False)
 class Encoding(LinearOperator):
-    """``gain . fourier . maps . warps``, from (set, *grid) to (coil, readout, sample)."""
+    """``gain . fourier . phases . maps . warps``, from (set, *grid) to (coil, readout, sample)."""
 
     maps: ComplexArray
     """(set, coil, *grid). The first set is the tissue's."""
     fourier: LinearOperator
     """From coil images to samples. It alone knows where in k-space those lie."""
     warps: Warps | None = None
+    phases: tuple[ComplexArray, Array] | None = None
+    """A (shot, *grid) factor, and (shot, readout): how much of each a readout saw."""
     gain: ComplexArray | None = None
     """(readout, sample)."""
     within: BoolArray | bool = True
@@ -52,7 +54,7 @@ class Encoding(LinearOperator):
 
     def of_states(self, states: Iterable[Array]) -> Array:
         """Return the samples, given the coil images in each state of the warps."""
-        samples = map(self.fourier.forward, states)
+        samples = map(self._transformed, states)
         if self.warps is not None:
             samples = map(np.multiply, samples, self.warps.shares[..., np.newaxis])
         total = next(samples)
@@ -64,8 +66,24 @@ class Encoding(LinearOperator):
         if self.gain is not None:
             samples = samples * self.gain.conj()
         if self.warps is None:
-            return [self.fourier.adjoint(samples)]
-        return (self.fourier.adjoint(samples * own) for own in self.warps.shares[..., np.newaxis])
+            return [self._back(samples)]
+        return (self._back(samples * own) for own in self.warps.shares[..., np.newaxis])
+
+    def _transformed(self, images: Array) -> Array:
+        if self.phases is None:
+            return self.fourier.forward(images)
+        shots = zip(*self.phases, strict=True)
+        return np.asarray(
+            sum(self.fourier.forward(p * images) * s[:, np.newaxis] for p, s in shots)
+        )
+
+    def _back(self, samples: Array) -> Array:
+        if self.phases is None:
+            return self.fourier.adjoint(samples)
+        shots = zip(*self.phases, strict=True)
+        return np.asarray(
+            sum(self.fourier.adjoint(samples * s[:, np.newaxis]) * p.conj() for p, s in shots)
+        )
 
     def _states(self, images: Array) -> Iterable[Array]:
         return [images] if self.warps is None else self.warps.forward(images)

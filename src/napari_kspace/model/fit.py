@@ -64,6 +64,8 @@ class Fit:
     """The state of the fit, in the strongest virtual coils. Call `use` before the first step."""
 
     def __init__(self, measured: Measured, terms: Sequence[Term], tick: Tick) -> None:
+        for term in terms:
+            measured = term.calibrated(measured)
         self.measured, self.terms, self._tick = measured, list(terms), tick
         self.maps = measured.strongest(SEARCH_COILS).maps(_FIRST_MAP_WIDTH)
         self.images: Array = np.zeros((1, 2, 2), np.complex64)

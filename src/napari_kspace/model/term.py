@@ -70,6 +70,10 @@ class Term(ABC):
         """Return a plane's k-space without the term, if that needs no image. The fit sees this."""
         return kspace
 
+    def calibrated(self, measured: Measured) -> Measured:
+        """Replace the centre that the first coil maps come from, if the term has spoilt it."""
+        return measured
+
     def applied(self, encoding: Encoding, block: Measured, kept: BoolArray) -> Encoding:
         """Put the term's operator into the encoding of a block."""
         return encoding

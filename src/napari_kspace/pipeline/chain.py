@@ -9,6 +9,7 @@ from typing import Any
 
 from napari_kspace.core.lazy import Stack
 from napari_kspace.core.provenance import Step
+from napari_kspace.core.repeats import averaged, can_be_averaged
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import Family
@@ -85,6 +86,12 @@ class Chain:
         prefix = function if count == 1 else f"{function}_{count}"
         self._extras |= {f"{prefix}_{name}": array for name, array in result.extras.items()}
         self.note(f"Ran {function} ({report['method']}). {notes}".strip())
+
+    def average_repeats(self) -> None:
+        """Average what the reader had to keep apart. The extras are of single repeats, and go."""
+        if can_be_averaged(self.scan):
+            self.scan, self._extras = averaged(self.scan), {}
+            self.note("Aligned the repeats in phase, and averaged them.")
 
     def skip(
         self, function: str, reason: str, artifact: str = "", *, quietly: bool = False

@@ -11,12 +11,11 @@ from napari_kspace.core.lazy import swap_plane_axes
 from napari_kspace.core.provenance import Step
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
-from napari_kspace.core.volume import is_aliased_in_3d
 from napari_kspace.engine.runner import Progress, check_scan
 from napari_kspace.methods.modelled import Known
 from napari_kspace.model.catalogue import STARTS
 from napari_kspace.pipeline.chain import Chain
-from napari_kspace.pipeline.examination import DOUBTFUL, LOOKS, Examination, obstacle
+from napari_kspace.pipeline.examination import DOUBTFUL, LOOKS, Examination, folds_slices, obstacle
 from napari_kspace.pipeline.findings import ARTIFACTS, Finding
 from napari_kspace.pipeline.outcomes import entries, left_as_found, outcomes_of_step
 from napari_kspace.pipeline.plan import Plan
@@ -81,10 +80,13 @@ def correct_as_planned(
             scan = _with_other_phase_axis(scan)
         chain = Chain(scan, len(plan.recipe.steps), progress, cancel, workers)
         _replay(plan.recipe, chain)
+        chain.average_repeats()
         return chain.result("recipe", findings=[])
     parts = LOOKS + _USUAL_STEPS if plan.artifacts is None else max(len(plan.artifacts), 1)
     chain = Chain(scan, parts, progress, cancel, workers)
     findings = _treat(plan, chain)
+    if plan.stop_before is None and (plan.artifacts is None or chain.scan is not scan):
+        chain.average_repeats()
     return chain.result("corrected", findings=[_as_json(finding) for finding in findings])
 
 
@@ -130,14 +132,14 @@ def _treat(plan: Plan, chain: Chain) -> list[Finding]:
         if reason:
             chain.skip(artifact.function, reason, name, quietly=True)
         elif not _run(name, step, found, known, chain):
-            is_aliased = is_aliased or name == "acceleration"
+            is_aliased = is_aliased or name in ("multiband", "acceleration")
     return findings
 
 
 def _brought_up(examination: Examination, name: str, chain: Chain) -> Examination:
     """Look again for what the steps so far may have changed or uncovered."""
     order = list(ARTIFACTS)
-    if is_aliased_in_3d(examination.scan) and not is_aliased_in_3d(chain.scan):
+    if folds_slices(examination.scan) and not folds_slices(chain.scan):
         return Examination(chain.scan, chain, order[order.index(name) :])
     if name in ("partial_fourier", "truncation") and chain.scan is not examination.scan:
         return Examination(chain.scan, chain, [name, "truncation"])

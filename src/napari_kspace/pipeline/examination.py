@@ -19,6 +19,7 @@ from napari_kspace.engine.method import (
     SweepPlan,
     Tick,
 )
+from napari_kspace.methods.ghosts.shots import with_unweighted_frame
 from napari_kspace.methods.modelled import WHOLE_OBJECT, Known, examined, finished
 from napari_kspace.methods.repair.refill import lines_obstacle
 from napari_kspace.methods.sense.calibration import series_calibration
@@ -33,7 +34,7 @@ from napari_kspace.pipeline.findings import ARTIFACTS, Finding
 
 LOOKS = 3
 """The parts of a chain's progress that an examination takes."""
-IN_THE_MASK = ("acceleration", "partial_fourier")
+IN_THE_MASK = ("multiband", "acceleration", "partial_fourier")
 """These need no look at the samples."""
 DOUBTFUL = (
     "Motion and ghosts were neither looked for nor corrected, since the file may have been "
@@ -50,11 +51,15 @@ _UNDECIDED = (
 )
 
 
+def folds_slices(scan: Scan) -> bool:
+    return scan.bands is not None or is_aliased_in_3d(scan)
+
+
 def obstacle(name: str, scan: Scan) -> str | None:
     """Say why an artifact cannot be looked for in this scan."""
-    if name in _BETWEEN_LINES and scan.is_doubtful:
+    if name in (*_BETWEEN_LINES, "drift") and scan.is_doubtful:
         return DOUBTFUL
-    if name in _BETWEEN_LINES and is_aliased_in_3d(scan):
+    if name in _BETWEEN_LINES and folds_slices(scan):
         return "The scan is still aliased."
     if name == "inconsistency" and is_volume(scan) and scan.volume_mask is not None:
         return "Its partitions are not all measured."
@@ -79,6 +84,9 @@ class Examination:
 
     def find(self, name: str) -> Finding | None:
         artifact, scan = ARTIFACTS[name], self.scan
+        if artifact.detect_in_scan:
+            text = artifact.detect_in_scan(scan) if name in self._names else None
+            return Finding(name, text, artifact.function, tuple(self._indices)) if text else None
         if (
             artifact.detect_in_volume
             and is_volume(scan)
@@ -125,6 +133,7 @@ class Examination:
         # Frames of a series may borrow the calibration of another.
         if (borrowed := series_calibration(scan, no_report)) is not None:
             scan = replace(scan, calibration=borrowed)
+        scan = with_unweighted_frame(scan) if "shot_phase" in names else scan
         sights: dict[Shape, _Sight] = {}
         if is_volume(scan):
             probes = self._centre(

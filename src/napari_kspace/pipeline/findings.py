@@ -11,7 +11,7 @@ from napari_kspace.methods.outcome import REDUCED, REMOVED
 from napari_kspace.methods.partial_fourier import PARTIAL_FOURIER
 from napari_kspace.methods.partial_fourier import detection as partial_fourier
 from napari_kspace.methods.repair import REPAIR, refill
-from napari_kspace.methods.rigid import RIGID
+from napari_kspace.methods.rigid import RIGID, drift
 from napari_kspace.methods.ringing import RINGING
 from napari_kspace.methods.ringing import detection as ringing
 from napari_kspace.methods.sense import SENSE
@@ -29,7 +29,8 @@ class Finding:
     Attributes
     ----------
     artifact
-        ``"spikes"``, ``"offset"``, ``"zipper"``, ``"interference"``, ``"nyquist_ghost"``,
+        ``"spikes"``, ``"offset"``, ``"zipper"``, ``"interference"``, ``"drift"``,
+        ``"multiband"``, ``"nyquist_ghost"``, ``"shot_phase"``,
         ``"breathing"``, ``"pulsation"``, ``"corrupted_lines"``, ``"acceleration"``,
         ``"rigid_motion"``, ``"ghosts"``, ``"inconsistency"``, ``"partial_fourier"`` or
         ``"truncation"``.
@@ -65,6 +66,8 @@ class Artifact:
     """For what is no term of the model."""
     detect_in_volume: Callable[[Scan], str | None] | None = None
     """For what no single slice of a 3D scan shows."""
+    detect_in_scan: Callable[[Scan], str | None] | None = None
+    """For what only a scan as a whole shows."""
 
     @property
     def function(self) -> str:
@@ -104,7 +107,18 @@ ARTIFACTS = {
         "No sign of broad interference.",
         detect=refill.broad_interference,
     ),
+    "drift": Artifact(
+        "Drift", RIGID, "No drift of an EPI series.", "drift", detect_in_scan=drift.detect
+    ),
+    "multiband": Artifact(
+        "Multiband",
+        SENSE,
+        "Each slice was excited alone.",
+        usual_outcome=REMOVED,
+        detect_in_scan=sense.detect_bands,
+    ),
     "nyquist_ghost": Artifact("N/2 ghost", GHOSTS, "Odd and even lines agree.", "nyquist"),
+    "shot_phase": Artifact("Shot phase", GHOSTS, "No shots that differ in phase.", "shots"),
     "breathing": Artifact("Breathing", GHOSTS, "No sign of breathing.", "breathing"),
     "pulsation": Artifact("Pulsation", GHOSTS, "No vessel ghosts.", "pulsation"),
     "corrupted_lines": _fault("corrupted_lines", "No line or shot stands out."),

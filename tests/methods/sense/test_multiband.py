@@ -29,7 +29,7 @@ def test_bands_come_apart_with_a_reference_of_another_contrast(
     reference = 50j * epi.slices(bands, shape, lambda image: (image > 0) * (1.5 - image))
     together = epi.collapsed(kspace, bands, period, step, centre)[0]
     together += 1e-3 * complex_noise(rng, together.shape) * (together != 0)
-    scan = nk.Scan.from_array(together, "coil,phase,read", bands=bands)
+    scan = nk.Scan.from_array(together, "coil,phase,read", multiband=bands)
     middle = shape[0] // 2
     result = nk.sense(scan, calibration=reference[:, :, middle - 12 : middle + 12])
     assert nrmse(result.image, rss(kspace)) < 0.03
@@ -42,7 +42,7 @@ def test_the_g_factor_and_the_leakage_are_those_of_a_trial(rng):
     together = epi.collapsed(kspace, 2, 1)[0]
     only_first = epi.collapsed(kspace * np.reshape([1, 0], (2, 1, 1, 1)), 2, 1)[0]
     frames = np.array([*(together + noise * complex_noise(rng, (12, *together.shape))), only_first])
-    scan = nk.Scan.from_array(frames, "repetition,coil,phase,read", bands=2)
+    scan = nk.Scan.from_array(frames, "repetition,coil,phase,read", multiband=2)
     result = nk.sense(scan, "plain", calibration=kspace, workers=1)
     inside = rss(kspace) > 0.2 * rss(kspace).max()
     trial = np.sqrt(2 * result.image[:12].var(axis=0, ddof=1)[inside].mean()) / noise
@@ -110,6 +110,16 @@ def test_every_slice_of_a_file_comes_out_in_order_and_in_place(tmp_path, write):
         assert entries["MultibandAccelerationFactor"] == 2
 
 
+def test_correct_separates_the_bands_or_says_what_it_lacks(tmp_path):
+    scan = nk.read(from_ismrmrd(tmp_path))
+    assert [finding.artifact for finding in nk.diagnose(scan, workers=1)] == ["multiband"]
+    assert nrmse(nk.correct(scan, artifacts="multiband").image, rss(SMALL)) < 0.03
+    (tmp_path / "a.h5").unlink()
+    report = nk.correct(nk.read(from_ismrmrd(tmp_path, has_reference=False)), workers=1).report
+    assert report["outcomes"][0]["outcome"] == "found but not corrected"
+    assert "needs a reference scan" in str(report["notes"])
+
+
 def test_a_wrong_shift_in_the_header_is_overruled_and_named(tmp_path):
     result = nk.sense(nk.read(from_ismrmrd(tmp_path, turns=0.5)))
     assert nrmse(result.image, rss(SMALL)) < 0.03
@@ -121,8 +131,8 @@ def test_an_array_or_a_silent_file_is_told_its_bands(tmp_path):
     np.save(tmp_path / "a.npy", together)
     lines = [block for at in range(2) for block in twix_lines(together[at], Sli=at, height=at)]
     for scan in (
-        nk.read(tmp_path / "a.npy", axes=AXES, domain="kspace", centred=True, bands=2),
-        nk.read(write_twix(tmp_path / "a.dat", lines), bands=2),
+        nk.read(tmp_path / "a.npy", axes=AXES, domain="kspace", centred=True, multiband=2),
+        nk.read(write_twix(tmp_path / "a.dat", lines), multiband=2),
     ):
         assert nrmse(nk.sense(scan, calibration=SMALL).image, rss(SMALL)) < 0.03
 
@@ -136,7 +146,7 @@ def test_what_is_missing_or_wrong_is_named(tmp_path):
         nk.sense(scan, "grappa", calibration=SMALL)
     with pytest.raises(nk.KspaceError, match="SENSE needs at least 4"):
         nk.sense(
-            nk.Scan.from_array(SMALL[:2, :2], AXES, mask=np.arange(24)[:, None] % 2, bands=2),
+            nk.Scan.from_array(SMALL[:2, :2], AXES, mask=np.arange(24)[:, None] % 2, multiband=2),
             calibration=SMALL[:, :2],
         )
     assert "bands may leak" in str(nk.sense(scan, calibration=SMALL[[1, 0, 3, 2]]).report["notes"])

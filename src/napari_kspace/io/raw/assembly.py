@@ -88,12 +88,6 @@ class Grid:
             counts[line, left:right] += 1
         if counts.max() > 1:
             total /= np.maximum(counts, 1)
-        if error is None or self.shape[0] > 1:
-            return total
-        lines = places[:, 1]
-        if len(set(lines)) == len(lines) == np.ptp(lines) + 1:
-            backward = np.isin(np.arange(self.shape[1]), lines[rows["is_reversed"]])
-            total[:] = epi.without_remaining_ghost(total, backward) * (counts > 0)
         return total
 
     def places(self, rows: Array) -> Array:

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-import scipy
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.io.raw.readouts import Trapezoid
@@ -13,10 +12,6 @@ from napari_kspace.physics.fourier import frequencies, to_image, to_kspace
 RESAMPLED = "Samples from the gradient's ramps were resampled to an even grid."
 _MOST_SAMPLES = 2048  # the pseudo-inverse takes time with the cube of this
 _RIDGE = 0.01  # of the mean coil's signal. More holds a weak coil nearer the shared fit.
-_LEAST_GAIN = 0.003  # relative fall of the cost. With less, the navigators' correction stands.
-# Of the remaining phase and its ramp, in radians. Navigators leave little, and a wider search could
-# darken the background in other ways.
-_BOUNDS = [(-0.3, 0.3), (-2, 2)]
 
 
 @lru_cache(4)
@@ -87,35 +82,3 @@ def odd_even_error(forward: Array, backward: Array) -> Array:
 def aligned(line: Array, error: Array, is_reversed: bool) -> Array:
     """Move a (coil, read) line half way to those of the other direction."""
     return to_kspace(to_image(line, (-1,)) * np.exp(error / (2 if is_reversed else -2)), (-1,))
-
-
-def without_remaining_ghost(kspace: Array, is_reversed: Array) -> Array:
-    """Remove the small phase ramp that navigators miss, as eddy currents build up after them.
-
-    `is_reversed` marks lines of the (coil, phase, read) plane. The ramp a + b x between the two
-    directions minimises ``mean(sqrt(|image|))``, which favours an empty background.
-    """
-    rows = is_reversed[:, np.newaxis]
-    first, second = (to_image(kspace * part).astype(complex) for part in (~rows, rows))
-    power = (np.abs(first) ** 2 + np.abs(second) ** 2).sum(axis=0)
-    cross = 2 * (first * second.conj()).sum(axis=0)
-    place = frequencies(kspace.shape[-1]) / kspace.shape[-1]
-
-    def cost(line: Array) -> float:
-        energy = power + (cross * np.exp(-1j * (line[0] + line[1] * place))).real
-        return float(np.mean(np.sqrt(np.sqrt(np.abs(energy) / power.max()))))
-
-    start = np.zeros(2)
-    if not 0 < power.max() < np.inf:
-        return kspace
-    best = scipy.optimize.minimize(
-        cost,
-        start,
-        method="Nelder-Mead",
-        bounds=_BOUNDS,
-        options={"initial_simplex": np.array([start, (0.05, 0), (0, 0.2)]), "xatol": 2e-3},
-    )
-    if best.fun > (1 - _LEAST_GAIN) * cost(start):
-        return kspace
-    error = 1j * (best.x[0] + best.x[1] * place)
-    return np.where(rows, aligned(kspace, error, True), aligned(kspace, error, False))

@@ -168,7 +168,7 @@ def _read_raw(path: Path, dataset: Any, rows: _Rows, space: int, options: ReadOp
             is_siemens=mrd_header.is_siemens(header),
         )
     section = mrd_header.encoding_section(header, space)
-    encoding = mrd_header.encoding_of(section, header, options.bands)
+    encoding = mrd_header.encoding_of(section, header, options.multiband)
     for own in np.unique(heads["encoding_space_ref"]):
         text = mrd_header.encoding_section(header, own)
         table["is_even"][heads["encoding_space_ref"] == own] = not mrd_header.gradient_of(text)

@@ -18,14 +18,14 @@ from napari_kspace.io.raw import epi, repeats
 from napari_kspace.io.raw.assembly import Grid, extent, kept_samples, offsets
 from napari_kspace.io.raw.breathing import breathing_of
 from napari_kspace.io.raw.centres import CentreCheck, typical_plane
-from napari_kspace.io.raw.drift import Drift
+from napari_kspace.io.raw.echo_planes import Planes
 from napari_kspace.io.raw.line_order import order_doubt
 from napari_kspace.io.raw.navigators import navigator_loader
 from napari_kspace.io.raw.noise import noise_covariance
 from napari_kspace.io.raw.readouts import NOT_STATED, Encoding, Fetch
 from napari_kspace.io.raw.reference import Reference, in_band_order
 from napari_kspace.io.raw.shots import readouts_of
-from napari_kspace.io.raw.stacking import Serving, Stacking, separate_repeats
+from napari_kspace.io.raw.stacking import Stacking, separate_repeats
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 
 # No acceleration and padding leave a grid this many times larger than its data.
@@ -82,7 +82,7 @@ def sort_lines(
         scan,
         notes=(*scan.notes, *more),
         geometry=geometry,
-        is_doubtful=is_doubtful or is_unseparated or bands is not None,
+        is_doubtful=is_doubtful or is_unseparated,
         calibration=reference.planes(path, grid, stacking) if reference else None,
         noise_covariance=noise_covariance(others[others["is_noise"]], fetch, image),
     )
@@ -95,19 +95,12 @@ def _assembled(
     path: Path, image: Array, others: Array, stacking: Stacking, grid: Grid, notes: list[str]
 ) -> Scan:
     """Return the samples on their grid, with what is known of each line."""
-    planes, coils, is_3d = stacking.split(image), int(image["coils"][0]), grid.shape[0] > 1
+    coils, is_3d = int(image["coils"][0]), grid.shape[0] > 1
     navigators = others[others["is_navigator"] & (others["samples"] == image["samples"][0])]
+    load = Planes(image, navigators, stacking, grid)
+    planes = load.rows
     notes = [*notes, *_remarks(image, planes, navigators, grid)]
-    serving, drift = Serving(stacking, navigators), None
-    step = epi.line_step(max(planes.values(), key=len))
-    if step and (found := Drift(image, navigators, grid, step)).is_measured:
-        drift = found
-        notes.append(drift.note)
-
-    def load(index: Shape, partition: int) -> Array:
-        plane = grid.plane(rows := planes[index], partition, serving[index], coils)
-        return plane * drift.undoing(int(rows["repetition"][0])) if drift and len(rows) else plane
-
+    notes += [load.drift.note] if load.drift else []
     names = tuple(stacking.values)
     if is_3d:
         names = (*("slab" if name == "slice" else name for name in names), "slice")

@@ -63,7 +63,7 @@ def read_twix(path: Path, options: ReadOptions) -> Loaded:
             table[centre] = NOT_STATED
     run_against_gradients(table)
     is_3d = len(np.unique(table["partition"][table["is_image"]])) > 1
-    encoding = protocol.encoding(is_3d, options.bands)
+    encoding = protocol.encoding(is_3d, options.multiband)
     scan = sort_lines(path, table, fetch, encoding, bool(options.centred))
     lines = len(np.unique(table["line"][table["is_image"]]))
     scan = replace(

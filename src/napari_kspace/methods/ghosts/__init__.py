@@ -6,7 +6,7 @@ from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import Family
 from napari_kspace.engine.runner import Progress, run
-from napari_kspace.methods.ghosts import automatic, composite, hedley, mitsa, riek, zeng
+from napari_kspace.methods.ghosts import automatic, composite, hedley, mitsa, riek, shots, zeng
 
 GHOSTS = Family(
     function="deghost",
@@ -22,6 +22,7 @@ GHOSTS = Family(
         zeng.METHOD,
         riek.METHOD,
         automatic.NYQUIST,
+        shots.METHOD,
     ),
     needs_processes=True,
 )
@@ -48,11 +49,12 @@ def deghost(
         Complex data from one coil or many. In a magnitude image ghosts are located, and removed
         only if they were in phase with the object.
     method
-        ``"auto"`` chooses among ``"nyquist"``, ``"breathing"``, ``"pulsation"`` and ``"joint"``.
+        ``"auto"`` chooses among ``"nyquist"``, ``"shots"``, and the next three.
         ``"breathing"`` solves for a deforming body, and ``"pulsation"`` for vessels that ghost.
         ``"joint"`` finds separate ghosts on its own. ``"composite"`` is the method of [1]_.
         ``"mitsa"``, ``"zeng"``, ``"hedley"`` and ``"riek"`` correct rigid motion through the slice.
-        ``"nyquist"`` removes the N/2 ghost of EPI, and takes none of the next four arguments.
+        ``"nyquist"`` removes the N/2 ghost of EPI, and ``"shots"`` the ghosts of shots that differ
+        in phase. These two take none of the next four arguments.
     support
         The object's region: boolean (phase, read), or one for each slice. By default it is found.
         For ``"breathing"`` and ``"pulsation"``, it limits what may move.

@@ -27,13 +27,13 @@ from napari_kspace.model.starts import odd_even as odd_even_search
 from napari_kspace.model.starts.ghosts.search import GhostModel, fit_model
 from napari_kspace.model.starts.ghosts.survey import outline
 from napari_kspace.model.term import Start
-from napari_kspace.model.terms import breathing, ghosts, odd_even, vessels
+from napari_kspace.model.terms import breathing, ghosts, odd_even, shot_phase, vessels
 from napari_kspace.model.terms.deformation import Deformation
 from napari_kspace.physics.arrays import Array, BoolArray
 from napari_kspace.physics.fourier import root_sum_of_squares, to_image
 from napari_kspace.physics.masks import inflate, object_mask
 
-_CAUSES = ("nyquist_ghost", "breathing", "pulsation")
+_CAUSES = ("nyquist_ghost", "shot_phase", "breathing", "pulsation")
 _KNOWN_AS_EPI = Known(margin=TIE)  # by the user, who asked for nyquist
 _OUTLINE_MARGIN = 3  # pixels, as in Yang (1998)
 _MOST_VESSELS = 16  # each adds a whole image to the unknowns
@@ -108,6 +108,7 @@ def _auto(plane: Plane, options: AutomaticOptions, tick: Tick) -> CorrectedPlane
         return _breathing(plane, options, tick)
     starts: dict[str, Start] = {
         "nyquist_ghost": odd_even.starts,
+        "shot_phase": shot_phase.starts,
         "pulsation": partial(vessels.starts, support=options.support),
         "ghosts": partial(ghosts.starts, support=options.support),
         "breathing": partial(breathing.starts, support=options.support),

@@ -8,6 +8,7 @@ from napari_kspace.engine.method import Family
 from napari_kspace.engine.runner import Progress, run
 from napari_kspace.methods.rigid import (
     autofocus,
+    drift,
     edges,
     expansion,
     known,
@@ -22,7 +23,7 @@ RIGID = Family(
     summary="Correct rigid motion in the plane.",
     methods=tuple(
         m.METHOD
-        for m in (autofocus, known, edges, projections, navigator, zoroofi, wood, expansion)
+        for m in (autofocus, known, edges, projections, navigator, zoroofi, wood, expansion, drift)
     ),
     needs_processes=True,
 )
@@ -50,7 +51,7 @@ def refocus(
         ``"projections"`` are Felmlee's and Hedley's methods [1]_. From the same thesis come
         ``"navigator"``, for a scan with navigator echoes; ``"zoroofi"``, which joins those two
         and can estimate small rotations; ``"wood"``, for a few nods; and ``"expansion"``, which
-        undoes a given change of size.
+        undoes a given change of size. ``"drift"`` moves the frames of a series back along phase.
     progress
         Called with the fraction done, from worker threads, one call at a time.
     cancel

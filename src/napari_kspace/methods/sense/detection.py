@@ -24,6 +24,12 @@ def detect_in_volume(scan: Scan) -> str | None:
     return next(filter(None, (_described(mask, TURNED_AXES) for mask in turned_masks(scan))))
 
 
+def detect_bands(scan: Scan) -> str | None:
+    if scan.bands is None:
+        return None
+    return f"Each slice holds the sum of {scan.bands.factor} that were excited at once."
+
+
 def _described(mask: BoolArray, axes: tuple[str, str]) -> str | None:
     if not SamplingPattern.of(mask).is_undersampled:
         return None

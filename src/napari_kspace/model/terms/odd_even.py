@@ -7,10 +7,11 @@ import numpy as np
 
 from napari_kspace.engine.method import CorrectedPlane, Plane, Tick
 from napari_kspace.model.measured import as_measured
-from napari_kspace.model.starts.odd_even import aligned, find_phase, obstacle
+from napari_kspace.model.starts.odd_even import find_phase, obstacle
 from napari_kspace.model.term import Term
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray
 from napari_kspace.physics.fourier import power, to_image
+from napari_kspace.physics.odd_even import aligned
 
 _AMBIGUOUS = (
     "The ghost was about as strong as the object, so the image may have moved by half the field "
