@@ -23,6 +23,7 @@ from napari_kspace.physics.metrics import nrmse
 from napari_kspace.pipeline.findings import ARTIFACTS
 from napari_kspace.plugin.widgets.docks import open_dock
 from napari_kspace.simulation import faults
+from napari_kspace.simulation.samples import unlike_slices
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "pictures"
 SIZE, NOISE = 192, 0.01
@@ -103,8 +104,7 @@ def draw_artifact(name: str) -> None:
 
 
 def draw_multiband() -> None:
-    volume = nk.phantom("abdomen", size=SIZE, partitions=8, coils=8, phase=1)
-    stack = nk.Scan.from_array(volume.kspace[3:6:2], volume.axes)
+    stack = unlike_slices()
     scan, white = nk.simulate(stack, bands=2, noise=NOISE).scan, np.percentile(stack.image(), 99)
     images = [scan.image()[0], *nk.correct(scan, artifacts="multiband").image]
     titles = "With the artifact", "The first slice", "The second slice"

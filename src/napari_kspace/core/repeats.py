@@ -24,9 +24,9 @@ def can_be_averaged(scan: Scan) -> bool:
     return not any(SamplingPattern.of(mask).is_undersampled for mask in masks if mask.any())
 
 
-def averaged(scan: Scan) -> Scan:
-    """Give each repeat the smooth phase of the first, and return their mean."""
-    count, *stack = stack_shape(scan)
+def averaged(scan: Scan, count: int | None = None) -> Scan:
+    """Give each repeat the smooth phase of the first, and return the mean of the first `count`."""
+    count, stack = count or len(scan.kspace), stack_shape(scan)[1:]
     transfer = gaussian_transfer(scan.kspace.shape[-2:], _PHASE_WIDTH)
 
     def load(index: Shape) -> Array:
@@ -38,19 +38,19 @@ def averaged(scan: Scan) -> Scan:
             counts += plane_mask(scan, (repeat, *index))
         return np.asarray(to_kspace(total) * ((counts > 0) / np.maximum(counts, 1)), np.complex64)
 
-    planes = LazyStack(tuple(stack), scan.kspace.shape[-3:], scan.kspace.dtype, load)
+    planes = LazyStack(stack, scan.kspace.shape[-3:], scan.kspace.dtype, load)
     masks = scan.mask.reshape((1,) * (scan.kspace.ndim - scan.mask.ndim) + scan.mask.shape)
     reference, noise = scan.calibration, scan.noise_covariance
     has_axis = reference is not None and reference.ndim == scan.kspace.ndim
     return replace(
         scan,
         kspace=planes if isinstance(scan.kspace, LazyStack) else np.asarray(planes),
-        mask=compact(np.asarray(masks.any(axis=0))),
+        mask=compact(np.asarray(masks[:count].any(axis=0))),
         leading_axes=scan.leading_axes[1:],
         calibration=reference[0] if reference is not None and has_axis else reference,
         noise_covariance=None if noise is None else noise / count,
         readouts=scan.readouts
-        and scan.readouts.picked([(0, *at) for at in np.ndindex(*stack)], tuple(stack)),
+        and scan.readouts.picked([(0, *at) for at in np.ndindex(stack)], stack),
         shots=None,
         breathing=None,
         navigators=None,

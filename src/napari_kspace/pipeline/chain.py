@@ -88,9 +88,13 @@ class Chain:
         self.note(f"Ran {function} ({report['method']}). {notes}".strip())
 
     def average_repeats(self) -> None:
-        """Average what the reader had to keep apart. The extras are of single repeats, and go."""
+        """Average what the reader had to keep apart.
+
+        A result and its source have the same axes, so the first repeat becomes the source.
+        """
         if can_be_averaged(self.scan):
-            self.scan, self._extras = averaged(self.scan), {}
+            self.scan, self._source = averaged(self.scan), averaged(self._source, count=1)
+            self._extras = {}
             self.note("Aligned the repeats in phase, and averaged them.")
 
     def skip(

@@ -42,8 +42,8 @@ def in_bands(corrupt: Correct[ArtifactOptions], scan: Scan, options: ArtifactOpt
     stack, factor, lines = stack_shape(scan), options.bands, scan.kspace.shape[-2]
     if scan.leading_axes[-1:] != ("slice",) or stack[-1] % factor:
         raise KspaceError(
-            f"{factor} bands need a stack whose slices are a multiple of {factor}. Start from one, "
-            "such as a phantom with that many partitions."
+            f"{factor} bands need a stack whose slices are a multiple of {factor}, along its "
+            "last stack axis. Start from one, such as a phantom with partitions."
         )
     is_whole = scan.volume_mask is None and scan.mask.size == scan.mask.shape[-1] * lines
     if scan.bands or not is_whole or SamplingPattern.of(scan.mask.reshape(lines, -1)).has_gaps:

@@ -13,3 +13,11 @@ _SAMPLES: dict[str, dict[str, object]] = {
 
 def sample(name: str) -> Scan:
     return phantom(name, rng=0, **_SAMPLES[name])
+
+
+def unlike_slices() -> Scan:
+    """Return a stack of two phantoms in 8 coils, in which each shows where the other leaks."""
+    slices = [phantom(name, size=192, coils=8, phase=1.0) for name in ("abdomen", "shepp-logan")]
+    return Scan.from_array(
+        [own.kspace[()] / own.image().max() for own in slices], "slice,coil,phase,read"
+    )

@@ -50,12 +50,13 @@ def test_correct_aligns_the_shots_of_each_average_and_then_the_averages(tmp_path
         for line in [*range(0, 48, 2), *range(1, 48, 2)]
     ]
     header = mrd_header((44, 48, 1), centres=(24, 0))
-    result = nk.correct(nk.read(write_mrd(tmp_path / "a.h5", lines, header)), workers=1)
+    scan = nk.read(write_mrd(tmp_path / "a.h5", lines, header))
+    result = nk.correct(scan, workers=1)
     assert [finding["artifact"] for finding in result.report["findings"]] == ["shot_phase"]
-    assert error(result.image) < 0.2 * error(result.source.image()[0])
+    assert error(result.image) < 0.1 < 0.3 < error(rss(scan.kspace.mean(axis=0)))
     for name in ("a.png", "a.kspace.h5"):
         nk.write(tmp_path / name, result)
-    assert nk.read_result(tmp_path / "a.kspace.h5").source.leading_axes == ("repeat",)
+    assert nk.read_result(tmp_path / "a.kspace.h5").source.kspace.shape == COILS.shape
 
 
 def test_too_few_coils_are_named(rng):

@@ -32,15 +32,14 @@ def readouts_of(
     order = np.argsort(rows["number"], kind="stable")
     if (times := _seconds(rows["time"], encoding.tick)) is not None:
         order = order[np.argsort(times[order], kind="stable")]
-    rows = rows[order]
     table = Readouts(
         stack=stack,
         plane=plane[order],
-        line=offsets(rows, "line"),
-        partition=offsets(rows, "partition") if grid.shape[0] > 1 else None,
-        is_reversed=rows["is_reversed"].copy(),
+        line=offsets(rows, "line")[order],
+        partition=offsets(rows, "partition")[order] if grid.shape[0] > 1 else None,
+        is_reversed=rows["is_reversed"][order],
         time=None if times is None else times[order],
-        shot=None if echo is None else rows["shot"].copy(),
+        shot=None if echo is None else rows["shot"][order],
         echo=None if echo is None else echo[order],
     )
     return table, shots

@@ -107,7 +107,12 @@ class Stacking:
             flat = flat * len(values) + order[np.searchsorted(values, rows[name], sorter=order)]
         order = np.argsort(flat, kind="stable")
         ends = np.searchsorted(flat[order], np.arange(1, np.prod(self.shape, dtype=int)))
-        return dict(zip(np.ndindex(self.shape), np.split(rows[order], ends), strict=True))
+        # A plane that was measured in one go, as in EPI, needs no copy.
+        planes = (
+            rows[at[0] : at[-1] + 1] if len(at) and at[-1] - at[0] < len(at) else rows[at]
+            for at in np.split(order, ends)
+        )
+        return dict(zip(np.ndindex(self.shape), planes, strict=True))
 
     def firsts_of_slices(self, rows: Array) -> Array:
         """Return the first readout of each slice."""

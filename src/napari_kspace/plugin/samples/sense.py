@@ -1,10 +1,10 @@
 """Sample data that is accelerated."""
 
-from napari_kspace.core.scan import Scan
 from napari_kspace.plugin.layers import LayerData
 from napari_kspace.plugin.viewer_setup import opened
 from napari_kspace.simulation.artifacts import simulate
 from napari_kspace.simulation.phantoms import phantom
+from napari_kspace.simulation.samples import unlike_slices
 
 
 def accelerated() -> list[LayerData]:
@@ -13,9 +13,7 @@ def accelerated() -> list[LayerData]:
 
 
 def multiband() -> list[LayerData]:
-    volume = phantom("abdomen", size=96, partitions=24, coils=8, phase=1.0)
-    stack = Scan.from_array(volume.kspace[7:18:2], volume.axes)
-    return [opened(simulate(stack, bands=2, noise=0.02).scan, "2 slices at once")]
+    return [opened(simulate(unlike_slices(), bands=2, noise=0.01).scan, "2 slices at once")]
 
 
 def accelerated_volume() -> list[LayerData]:
