@@ -13,6 +13,7 @@ from napari_kspace.model.starts.shots.folded import Folded, interleaving
 from napari_kspace.model.starts.shots.search import find_factors
 from napari_kspace.model.term import Term
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray, Shape
+from napari_kspace.physics.coils.compression import compression
 from napari_kspace.physics.coils.grids import interpolate
 from napari_kspace.physics.coils.ratio import low_resolution
 from napari_kspace.physics.coils.smooth import CENTRE
@@ -85,6 +86,9 @@ def starts(plane: Plane, tick: Tick) -> Iterator[ShotPhase]:
     if plane.shots is None or obstacle(plane):
         return
     measured, shots = Measured.of(plane), np.full(len(plane.mask), -1)
+    # Without noise, whitening would lift combinations of the coils that no smooth map can follow.
+    mixing = compression(plane.kspace, len(plane.kspace))
+    measured = replace(measured, mixing=mixing).holding(plane.kspace)
     shots[measured.rows] = own = np.unique(plane.shots[measured.rows], return_inverse=True)[1]
     if (folded := Folded.of(measured, own, interleaving(measured.rows, own) or 1)) is None:
         return

@@ -27,6 +27,7 @@ _POWER_WIDTH = 1.5  # pixels
 # Of the mean power. Pixels that the coils barely tell apart could else grow against each other.
 _POWER_RANGE = (0.01, 4.0)
 _WEAK = 0.8  # of the strongest shot. Smaller differences are errors of the fit.
+_AT_BORDER = 0.04  # of the energy. With less there, an object may just lie off centre.
 _MODEL_ERROR = 0.02**2  # of the mean power
 
 
@@ -136,9 +137,10 @@ class Factors:
 
     def make_whole(self) -> bool:
         """Move an object that the border splits by whole folds, which fits the shots as well."""
-        energy = np.abs(self.image) ** 2
-        borders = energy[:, 0].sum(axis=0) + np.roll(energy[:, -1].sum(axis=0), 1)
-        if 2 * borders[folds := int(borders.argmin())] + 1e-3 * energy.sum() >= borders[0]:
+        profile = self.folded.images(np.abs(self.image) ** 2).sum(axis=1)
+        nearness, rows = (2 * self.folded.heights) ** 6, self.image.shape[1]
+        borders = [np.roll(profile, -rows * by) @ nearness for by in range(self.image.shape[2])]
+        if 2 * borders[folds := int(np.argmin(borders))] + _AT_BORDER * profile.sum() >= borders[0]:
             return False
         for name in ("maps", "phases", "image", "powers"):
             setattr(self, name, np.roll(getattr(self, name), -folds, axis=2))

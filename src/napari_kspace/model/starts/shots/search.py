@@ -59,7 +59,8 @@ def _blind(plain: Factors, tick: Tick) -> Factors | None:
         best = min(best, factors, key=lambda own: own.error)
         errors.append(factors.error)
         is_confirmed = sum(error < (1 + _ALIKE) * best.error for error in errors) > 2
-        if is_confirmed or (best.misfit < _RIGHT and best.unevenness < _EVEN):
+        is_stuck = len(errors) > 4 and best.error > _PROMISING * errors[0]
+        if is_confirmed or is_stuck or (best.misfit < _RIGHT and best.unevenness < _EVEN):
             break
     return best
 
@@ -68,7 +69,7 @@ def _attempts(folded: Folded, tick: Tick) -> Iterator[Factors]:
     for height in _FIRST_HEIGHTS:
         for is_backward in (False, True):
             yield (grown := _grown(folded, height, is_backward, tick))
-            yield _from_maps(grown.copy(), tick)
+            yield _whole(_from_maps(grown.copy(), tick), tick)
 
 
 def _grown(folded: Folded, height: float, is_backward: bool, tick: Tick) -> Factors:
