@@ -14,7 +14,7 @@ import pytest
 import scipy.io
 
 import napari_kspace as nk
-from tests.support import files, vendor_files
+from tests.support import epi, files, vendor_files
 from tests.support.files import KSPACE
 from tests.support.truth import scan_of
 
@@ -61,6 +61,20 @@ def philips(folder):
     return vendor_files.write_philips(folder / "a.list", vendor_files.philips_lines())
 
 
+def multiband(path):
+    """Two frames, each the mean of two averages, after a single-band reference."""
+    blocks = [
+        block
+        for at in range(2)
+        for block in epi.train(
+            KSPACE, range(8, 16), flags=["SLICE_ACCEL_REFSCAN"], Sli=at, height=at
+        )
+    ]
+    for frame, average in np.ndindex(2, 2):
+        blocks += epi.train((-1) ** average * KSPACE, mm=9, Rep=frame, Ave=average)
+    files.write_twix(path, blocks, settings=f"{epi.RAMPS}sSliceAcceleration.lMultiBandFactor = 2")
+
+
 def dicom(dataset):
     return saved("a.dcm", lambda path: dataset.save_as(path, enforce_file_format=True))
 
@@ -81,6 +95,7 @@ KINDS = {
     "ISMRMRD images": saved("a.h5", mrd_images),
     "fastMRI": saved("a.h5", lambda path: files.write_fastmri(path, KSPACE[None])),
     "twix VD": saved("a.dat", lambda path: files.write_twix(path, files.twix_lines())),
+    "twix EPI": saved("a.dat", multiband),
     "twix VB": saved(
         "a.dat", lambda path: files.write_twix(path, files.twix_lines(is_vd=False), is_vd=False)
     ),

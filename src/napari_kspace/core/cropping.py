@@ -24,6 +24,8 @@ def cropped_kspace(scan: Scan) -> Scan:
     geometry, grid = scan.geometry, scan.kspace.shape[-2:]
     shown = geometry.cropped(np.broadcast_to(False, grid)).shape
     shape = tuple(grid[axis] if _has_gaps(measured, axis) else shown[axis] for axis in (-2, -1))
+    if scan.bands is not None:  # shifted slices fill all of the phase axis
+        shape = grid[0], shape[1]
     if shape == grid:
         return scan
 

@@ -24,9 +24,22 @@ def can_be_averaged(scan: Scan) -> bool:
     return not any(SamplingPattern.of(mask).is_undersampled for mask in masks if mask.any())
 
 
-def averaged(scan: Scan, count: int | None = None) -> Scan:
-    """Give each repeat the smooth phase of the first, and return the mean of the first `count`."""
-    count, stack = count or len(scan.kspace), stack_shape(scan)[1:]
+def with_mean_in_each(scan: Scan) -> Scan:
+    """Put the aligned mean into every repeat, for a result, which keeps its source's axes."""
+    mean = averaged(scan)
+    shape, dtype = scan.kspace.shape, scan.kspace.dtype
+    planes = LazyStack(shape[:-3], shape[-3:], dtype, lambda at: mean.kspace[at[1:]])
+    return replace(
+        scan,
+        kspace=planes if isinstance(scan.kspace, LazyStack) else np.asarray(planes),
+        mask=mean.mask,
+        noise_covariance=mean.noise_covariance,
+    )
+
+
+def averaged(scan: Scan) -> Scan:
+    """Give each repeat the smooth phase of the first, and return their mean."""
+    count, stack = len(scan.kspace), stack_shape(scan)[1:]
     transfer = gaussian_transfer(scan.kspace.shape[-2:], _PHASE_WIDTH)
 
     def load(index: Shape) -> Array:
@@ -45,7 +58,7 @@ def averaged(scan: Scan, count: int | None = None) -> Scan:
     return replace(
         scan,
         kspace=planes if isinstance(scan.kspace, LazyStack) else np.asarray(planes),
-        mask=compact(np.asarray(masks[:count].any(axis=0))),
+        mask=compact(np.asarray(masks.any(axis=0))),
         leading_axes=scan.leading_axes[1:],
         calibration=reference[0] if reference is not None and has_axis else reference,
         noise_covariance=None if noise is None else noise / count,

@@ -9,7 +9,7 @@ from typing import Any
 
 from napari_kspace.core.lazy import Stack
 from napari_kspace.core.provenance import Step
-from napari_kspace.core.repeats import averaged, can_be_averaged
+from napari_kspace.core.repeats import can_be_averaged, with_mean_in_each
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import Family
@@ -88,14 +88,10 @@ class Chain:
         self.note(f"Ran {function} ({report['method']}). {notes}".strip())
 
     def average_repeats(self) -> None:
-        """Average what the reader had to keep apart.
-
-        A result and its source have the same axes, so the first repeat becomes the source.
-        """
+        """Average what the reader had to keep apart."""
         if can_be_averaged(self.scan):
-            self.scan, self._source = averaged(self.scan), averaged(self._source, count=1)
-            self._extras = {}
-            self.note("Aligned the repeats in phase, and averaged them.")
+            self.scan = with_mean_in_each(self.scan)
+            self.note("Aligned the repeats in phase. Each of them now holds their mean.")
 
     def skip(
         self, function: str, reason: str, artifact: str = "", *, quietly: bool = False

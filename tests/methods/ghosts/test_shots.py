@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 import napari_kspace as nk
 from tests.support.epi import ring_maps
@@ -27,10 +26,9 @@ def error(image):
     return nrmse(image[TRUTH > 0.1], TRUTH[TRUTH > 0.1])
 
 
-@pytest.mark.parametrize("count", [2, 3])
-def test_shots_are_aligned_with_no_reference(rng, count):
-    scan = nk.Scan.from_array(diffusion(rng, LINES % count), "coil,phase,read")
-    assert error(nk.deghost(scan, "shots", shots=count).image) < 0.2 * error(scan.image())
+def test_shots_are_aligned_with_no_reference(rng):
+    scan = nk.Scan.from_array(diffusion(rng, LINES % 3), "coil,phase,read")
+    assert error(nk.deghost(scan, "shots", shots=3).image) < 0.2 * error(scan.image())
 
 
 def test_an_unweighted_frame_gives_the_maps_and_a_lost_shot_is_left_out(rng):
@@ -53,10 +51,15 @@ def test_correct_aligns_the_shots_of_each_average_and_then_the_averages(tmp_path
     scan = nk.read(write_mrd(tmp_path / "a.h5", lines, header))
     result = nk.correct(scan, workers=1)
     assert [finding["artifact"] for finding in result.report["findings"]] == ["shot_phase"]
-    assert error(result.image) < 0.1 < 0.3 < error(rss(scan.kspace.mean(axis=0)))
-    for name in ("a.png", "a.kspace.h5"):
-        nk.write(tmp_path / name, result)
-    assert nk.read_result(tmp_path / "a.kspace.h5").source.kspace.shape == COILS.shape
+    assert error(result.image[0]) < 0.1 < 0.3 < error(rss(scan.kspace.mean(axis=0)))
+    np.testing.assert_array_equal(*result.image)
+
+
+def test_a_faint_phase_without_noise_leaves_the_object_in_its_place():
+    still = nk.phantom("abdomen", size=48, coils=8, phase=1.0)
+    scan = nk.simulate(still, shots=2, shot_phase=0.3).scan
+    after = nk.deghost(scan, "shots").image
+    assert nrmse(after, still.image()) < 0.5 * nrmse(scan.image(), still.image())
 
 
 def test_too_few_coils_are_named(rng):

@@ -5,9 +5,10 @@ import napari_kspace as nk
 from napari_kspace.plugin.drawing import Drawn
 from napari_kspace.plugin.layers import REPORT_KEY
 from napari_kspace.plugin.widgets.sense import SenseWidget
+from napari_kspace.simulation.samples import unlike_slices
 from tests.support import gui
 from tests.support.sense import SHAPE, error, full_kspace, lines
-from tests.support.truth import coil_maps, head, scan_of
+from tests.support.truth import coil_maps, head, nrmse, scan_of
 
 FULL = full_kspace()
 
@@ -31,6 +32,18 @@ def test_the_sample_is_unfolded_with_its_maps_and_g_factor(viewer):
     assert result.contrast_limits_range[1] >= result.data.max()
     viewer.layers.move(3, 1)
     assert not g_factor.colorbar.visible
+
+
+def test_the_multiband_sample_is_previewed_and_separated(model):
+    model.open_sample("napari-kspace", "multiband")
+    widget, truth = SenseWidget(model), unlike_slices().image()
+    model.dims.set_current_step(0, 1)
+    widget.preview.value = True
+    widget.wait()
+    assert nrmse(np.squeeze(model.layers[-1].data), truth[1]) < 0.1
+
+    assert "mean g-factor" in gui.run(widget)
+    assert nrmse(model.layers[-1].data, truth) < 0.05
 
 
 def test_a_noise_box_and_brush_edits_reach_the_method_on_a_transposed_layer(model):

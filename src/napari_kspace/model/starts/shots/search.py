@@ -43,7 +43,7 @@ def find_factors(
     known = Factors(folded)
     known.take_maps_of(reference)
     known.has_known_maps = True
-    if _from_maps(known, tick).misfit < _NOISE:
+    if _from_maps(known, tick).misfit < _NOISE and known.unevenness < 2 * _EVEN:
         return known
     # The reference may have ghosts of its own.
     blind = _blind(plain, tick)
