@@ -105,6 +105,12 @@ contributions:
     - id: napari-kspace.sample_moved_shot
       title: One moved shot of 16
       python_name: napari_kspace.plugin.samples.repair:moved_shot
+    - id: napari-kspace.sample_twitches
+      title: Twitches
+      python_name: napari_kspace.plugin.samples.repair:twitches
+    - id: napari-kspace.sample_interference
+      title: Interference, two sensors
+      python_name: napari_kspace.plugin.samples.repair:interference
     - id: napari-kspace.sample_nyquist_ghost
       title: N/2 ghost
       python_name: napari_kspace.plugin.samples.repair:nyquist_ghost
@@ -208,6 +214,12 @@ contributions:
     - command: napari-kspace.sample_moved_shot
       key: moved-shot
       display_name: One moved shot of 16
+    - command: napari-kspace.sample_twitches
+      key: twitches
+      display_name: Twitches
+    - command: napari-kspace.sample_interference
+      key: interference
+      display_name: Interference, two sensors
     - command: napari-kspace.sample_nyquist_ghost
       key: nyquist-ghost
       display_name: N/2 ghost

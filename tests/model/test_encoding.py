@@ -66,6 +66,17 @@ def test_a_pose_moves_the_object_inside_coils_that_stay_still(grid):
         assert nrmse(change, (truth(poses + step) - truth(poses - step)) / 0.2) < 0.15
 
 
+def test_the_coils_stay_still_under_a_large_move_too():
+    grid = (64, 60)
+    maps, poses = coil_maps(grid, 4).astype(np.complex64), np.tile([7.0, -8, 15], (64, 1))
+    block = Measured.of(scaled_plane(scan_of(fft(maps * blobs(grid))), ()))
+    block, kept = replace(block, grid=whole(grid)), np.ones(64, bool)
+    term, images = Pose("jerks", poses, np.eye(64)), np.complex64(blobs(grid)[None])
+    encoding = term.applied(Encoding(maps[None], LineTransform(grid, block.grid)), block, kept)
+    state = Linearised(block, kept, encoding, images, encoding.forward(images))
+    assert nrmse(state.predicted + term.remainder(state), fft(maps * blobs(grid, poses[0]))) < 0.01
+
+
 @each_grid
 def test_a_uniform_field_shifts_each_line_by_its_depth(rng, grid):
     maps, depths = coil_maps(grid, 2).astype(np.complex64), rng.uniform(-1, 1, grid[0])

@@ -25,14 +25,14 @@ def test_each_outcome_names_its_slices():
     stack[[0, 2]] += spikes(1)
     report = nk.correct(scan_of(stack), artifacts="spikes,interference").report
     assert [(o["artifact"], o["outcome"], o["slices"]) for o in report["outcomes"]] == [
-        ("spikes", "removed", [[0], [2]]),
         ("interference", "found but not corrected", [[0], [1], [2]]),
+        ("spikes", "removed", [[0], [2]]),
     ]
     assert report["notes"][:2] == [
-        "Spikes: removed on slices 0, 2.",
         "Broad interference: found but not corrected on all slices.",
+        "Spikes: removed on slices 0, 2.",
     ]
-    assert "nothing" not in " ".join(report["notes"])
+    assert "Found nothing" not in " ".join(report["notes"])
 
 
 def test_a_spike_is_found_on_a_slice_that_nothing_else_examines():
@@ -123,5 +123,5 @@ def test_the_batch_page_says_what_is_left(tmp_path):
 
 def test_real_interference_is_named_and_not_taken_for_motion(scans):
     result = nk.correct(nk.read(scans / "low_field_interference.mat"))
-    assert result.report["notes"][0] == "Broad interference: found but not corrected on all slices."
+    assert result.report["notes"][0] == "Broad interference: reduced on all slices."
     assert not MOTION & set(functions(result))

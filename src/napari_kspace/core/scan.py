@@ -119,6 +119,8 @@ class Scan:
     """Whether it came from a real-valued image with negative values, which saving keeps."""
     is_doubtful: bool = False
     """Whether the reader could not settle its axes, domain or line order. The notes say why."""
+    has_open_phase_axis: bool = False
+    """Whether its only doubt is which axis of the plane is phase."""
     readouts: Readouts | None = None
     """A row for each readout, if the file keeps their order. Restacking the planes drops it."""
     bands: Bands | None = None

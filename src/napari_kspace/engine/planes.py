@@ -24,10 +24,7 @@ def scaled_plane(scan: Scan, index: Shape, axes: tuple[str, str] = PLANE_AXES) -
 
 
 def scaled(scan: Scan, index: Shape, kspace: Array, axes: tuple[str, str]) -> Plane | None:
-    image = root_sum_of_squares(ifft(kspace))  # the order of its pixels is no matter
-    # The percentile alone is near zero when the object fills under 1 % of the plane.
-    scale = float(np.float32(max(np.percentile(image, 99), 0.1 * image.max())))
-    if not scale:
+    if not (scale := _brightness(kspace)):
         return None
     calibration, noise = plane_calibration(scan, index), scan.noise_covariance
     return Plane(
@@ -47,6 +44,28 @@ def scaled(scan: Scan, index: Shape, kspace: Array, axes: tuple[str, str]) -> Pl
         is_volume=is_volume(scan) or axes == TURNED_AXES,
         axes=axes,
     )
+
+
+def rescaled(plane: Plane) -> Plane:
+    """Bring the bright parts of a changed plane back to 1."""
+    scale, calibration, noise = (
+        _brightness(plane.kspace) or 1,
+        plane.calibration,
+        plane.noise_covariance,
+    )
+    return replace(
+        plane,
+        kspace=np.asarray(plane.kspace / scale, np.complex64),
+        scale=plane.scale * scale,
+        calibration=None if calibration is None else np.asarray(calibration / scale, np.complex64),
+        noise_covariance=None if noise is None else np.asarray(noise / scale**2, np.complex64),
+    )
+
+
+def _brightness(kspace: Array) -> float:
+    image = root_sum_of_squares(ifft(kspace))  # the order of its pixels is no matter
+    # The percentile alone is near zero when the object fills under 1 % of the plane.
+    return float(np.float32(max(np.percentile(image, 99), 0.1 * image.max())))
 
 
 def unscaled(answer: CorrectedPlane, plane: Plane, original: Array) -> CorrectedPlane:

@@ -44,7 +44,16 @@ from napari_kspace.io.trajectory.given import given_trajectory
 from napari_kspace.io.trajectory.variables import Opener, among
 
 _HEAD_BYTES = 4096
-_BARE = ("variable", "axes", "domain", "centred", "shift", "encoding", "multiband")
+_BARE = (
+    "variable",
+    "sensor_variables",
+    "axes",
+    "domain",
+    "centred",
+    "shift",
+    "encoding",
+    "multiband",
+)
 _OFF_GRID = ("trajectory", "matrix")
 
 Matcher = Callable[[Path, bytes], bool]

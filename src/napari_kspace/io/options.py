@@ -23,6 +23,11 @@ class ReadOptions:
     variable: str | None = option(
         None, "The array to read from a file that holds several. Join two parts as real+imag."
     )
+    sensor_variables: str | None = option(
+        None,
+        "Further variables that hold the signals of sensing coils, as in noise1,noise2 or noise*. "
+        "They become the last channels, with which repair cancels interference.",
+    )
     measurement: int | None = option(
         None,
         "The measurement, encoding or series to read from a file that holds several, from 0.",

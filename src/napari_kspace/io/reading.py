@@ -44,7 +44,8 @@ def read(
     axes
         A name for each stored axis, as in ``"phase,read,coil"``. Those of length 1 may be left out.
     **overrides
-        ``variable``, the array to read; ``measurement``, the number of a measurement or series;
+        ``variable``, the array to read; ``sensor_variables``, those of sensing coils;
+        ``measurement``, the number of a measurement or series;
         ``domain``, ``"kspace"``, ``"image"`` or ``"hybrid"``; ``centred``, True to take the
         array or its header as it is and False if its origin is in the corner; ``shift``, the axes
         along which to move the image by half the field of view; ``sequence``, a Pulseq scan's

@@ -8,6 +8,7 @@ import numpy as np
 from napari_kspace.core.errors import CancelledError, KspaceError
 from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.engine.method import CorrectedPlane, Plane, Tick, part_of
+from napari_kspace.engine.planes import rescaled
 from napari_kspace.methods.outcome import NOT_CORRECTED, REDUCED, REMOVED
 from napari_kspace.methods.sense import adaptive as sense
 from napari_kspace.model.catalogue import RECEIVER, STARTS
@@ -15,13 +16,14 @@ from napari_kspace.model.guard import harm
 from napari_kspace.model.measured import can_be_fitted, measured_lines, obstacle
 from napari_kspace.model.prediction import AT_NOISE, MARGIN, TIE
 from napari_kspace.model.select import Model, Selection, select
+from napari_kspace.model.starts.tones import find_bands
 from napari_kspace.model.term import Start, Term
 from napari_kspace.physics.arrays import BoolArray, Shape
 
 WHOLE_OBJECT = ("rigid_motion", "ghosts", "breathing")
 """What would spoil all slices alike. These have the costly searches."""
 
-_SOUGHT_AGAIN = (*RECEIVER, "nyquist_ghost")  # is quick, and works in one coil, unlike a misfit
+_ALL = slice(None)
 _SHARED = "rigid_motion"  # the slices of a scan are measured in turns, of one head
 
 
@@ -56,7 +58,10 @@ def examined(plane: Plane, starts: Mapping[str, Start], tick: Tick, known: Known
     model = select(Model(plane, tick), {n: s for n, s in starts.items() if n in RECEIVER})
     if not (rest := {name: start for name, start in starts.items() if name not in RECEIVER}):
         return model
-    model = Model(unfolded(model.plane, tick), tick, model.selection)
+    cleaned = _live(model.plane)[0]
+    if model.selection.terms:  # they may have outshone the object
+        cleaned = rescaled(cleaned)
+    model = Model(unfolded(cleaned, tick), tick, model.selection)
     lines = measured_lines(plane)
     terms = [term for own, term in known.shared if np.array_equal(own, lines)]
     if terms and _SHARED in rest and not obstacle(model.plane):
@@ -111,6 +116,7 @@ def without(
     total = CorrectedPlane(plane.kspace, plane.mask, changed=False)
     for name in wanted:
         term, before = terms.pop(name), replace(plane, kspace=total.kspace)
+        before, is_live = (before, _ALL) if name in RECEIVER else _live(before)
         before = unfolded(before, tick) if term.needs_image else before
         others = [other for other in terms.values() if other.needs_image]
         answer = term.removed(before, others, tick)
@@ -120,19 +126,39 @@ def without(
             answer = replace(total, metrics={name: NOT_CORRECTED}, notes=(note,), extras={})
         else:
             after = replace(before, kspace=answer.kspace)
-            is_gone = (
-                not any(STARTS[name](after, tick))
-                if name in _SOUGHT_AGAIN
-                else selection.misfit < AT_NOISE
-            )
+            is_gone = _is_gone(name, after, selection, tick)
+            kspace = np.zeros_like(plane.kspace)
+            kspace[is_live] = answer.kspace * plane.mask
             answer = replace(
                 answer,
-                kspace=answer.kspace * plane.mask,
+                kspace=kspace,
                 metrics={**answer.metrics, name: REMOVED if is_gone and not problem else REDUCED},
                 notes=(*answer.notes, *([warning(problem)] if problem else [])),
             )
-        total = _merged(total, answer)
+        total = merged(total, answer)
     return total
+
+
+def _is_gone(name: str, plane: Plane, selection: Selection, tick: Tick) -> bool:
+    if name == "interference":
+        return not find_bands(plane.kspace, plane.mask).any()
+    # A new search is quick for these, and works in one coil, unlike a misfit.
+    if name in RECEIVER or name == "nyquist_ghost":
+        return not any(STARTS[name](plane, tick))
+    return selection.misfit < AT_NOISE
+
+
+def _live(plane: Plane) -> tuple[Plane, BoolArray | slice]:
+    """Leave out the channels that hold nothing, such as sensors once they have served."""
+    if (live := np.asarray(plane.kspace.any(axis=(1, 2)))).all() or not live.any():
+        return plane, _ALL
+    calibration, noise = plane.calibration, plane.noise_covariance
+    return replace(
+        plane,
+        kspace=plane.kspace[live],
+        calibration=None if calibration is None else calibration[live],
+        noise_covariance=None if noise is None else noise[np.ix_(live, live)],
+    ), live
 
 
 def warning(problem: str) -> str:
@@ -142,7 +168,9 @@ def warning(problem: str) -> str:
     )
 
 
-def _merged(first: CorrectedPlane, second: CorrectedPlane) -> CorrectedPlane:
+def merged(first: CorrectedPlane, second: CorrectedPlane | None) -> CorrectedPlane:
+    if second is None:
+        return first
     extras = {**first.extras, **second.extras}
     if "replaced" in first.extras and "replaced" in second.extras:
         extras["replaced"] = first.extras["replaced"] | second.extras["replaced"]

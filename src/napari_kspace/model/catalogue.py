@@ -4,6 +4,7 @@ from napari_kspace.model.term import Start
 from napari_kspace.model.terms import (
     breathing,
     ghosts,
+    interference,
     odd_even,
     offset,
     outliers,
@@ -15,6 +16,7 @@ from napari_kspace.model.terms import (
 )
 
 RECEIVER: dict[str, Start] = {
+    "interference": interference.starts,
     "spikes": spikes.starts,
     "offset": offset.starts,
     "zipper": zipper.starts,
@@ -27,7 +29,7 @@ STARTS: dict[str, Start] = RECEIVER | {
     "rigid_motion": rigid.starts,
     "pulsation": vessels.starts,
     "ghosts": ghosts.starts,
-    "breathing": breathing.starts,
     "corrupted_lines": outliers.starts,
+    "breathing": breathing.starts,
 }
 """The simpler explanations come first, since they win a tie."""

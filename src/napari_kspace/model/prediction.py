@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from napari_kspace.engine.method import Tick
 from napari_kspace.model.fit import Fit
@@ -17,14 +18,14 @@ from napari_kspace.model.measured import Measured
 from napari_kspace.model.term import Term
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray
 from napari_kspace.physics.envelope import local_power, sample_power
-from napari_kspace.physics.fourier import frequencies, power
+from napari_kspace.physics.fourier import frequencies, power, to_image
 
 MARGIN = 0.15
 """The gain that a term needs. On still scans, recorded ones too, wrong terms gain up to 0.1."""
 TIE = 0.05
 """A gain or loss that the choice of hidden samples can make by chance."""
-AT_NOISE = 1.5
-"""The misfit that a right model reaches, in several coils."""
+AT_NOISE = 1.25
+"""The misfit below which a model has left nothing to explain."""
 
 # The block is tall, since whatever happens, happens to lines. Its readout has the resolution of
 # this many lines: more would show finer things, and take longer.
@@ -33,6 +34,7 @@ _LINES, _DETAIL = 256, 64
 _HIDDEN_SHARE, _RUN = 0.12, 4
 _ECHO = (3, 6)  # lines and samples from the centre, which no others could predict
 _IS_FREE = (False, False, True, True)  # in each step, whether the terms' parameters are refitted
+_THERE, _AROUND = 0.01, 7  # of an added signal's peak power, and the samples around that
 _LEAST_RESIDUAL = 0.1  # of the floor. One coil leaves next to none, and a ratio of that is chance.
 
 
@@ -44,6 +46,8 @@ class Prediction:
     """(line, sample): the power of the residual, over the floor."""
     hidden: BoolArray
     trusted: Array
+    judged: Array
+    """Likewise, but with the lines that a fitted term gave up on, or it could hide its failures."""
     share: Array
     """Of signal in each sample. One that holds only noise says nothing of any model."""
     floor: Array
@@ -56,7 +60,9 @@ class Prediction:
         for is_free in _IS_FREE:
             fit.step(is_free=is_free)
         share = 1 - measured.noise / np.maximum(fit.signal, measured.noise)
-        return cls(fit.errors / fit.floor, hidden, fit.trusted, share + 1e-6, fit.floor)
+        mended = [term.weights(measured)[fit.kept] for term in terms if not term.needs_image]
+        judged = fit.usable * np.prod([np.ones(len(hidden)), *mended], axis=0)[:, np.newaxis]
+        return cls(fit.errors / fit.floor, hidden, fit.trusted, judged, share + 1e-6, fit.floor)
 
     @property
     def misfit(self) -> float:
@@ -70,21 +76,27 @@ class Prediction:
         `in_coils` compares on the fitted samples. What those leave is what no image can explain,
         since it lacks the coil weights of its place.
         """
-        weights = np.minimum(self.trusted, other.trusted) * np.maximum(self.share, other.share)
+        weights = np.minimum(self.judged, other.judged) * np.maximum(self.share, other.share)
         weights *= self.hidden != in_coils
         least = _LEAST_RESIDUAL if in_coils else 1e-12
         own = self.errors * self.floor / other.floor
         return _log_ratio(weights * (other.errors + least), weights * (own + least))
 
 
-def direct_gain(kspace: ComplexArray, signal: ComplexArray, mask: BoolArray) -> float:
-    """Return the gain of a signal that is added all over k-space, and so predicts with no image.
+def direct_gain(
+    kspace: ComplexArray, signal: ComplexArray, mask: BoolArray, axes: tuple[int, ...] = ()
+) -> float:
+    """Return the gain of an added signal, which predicts with no image.
 
     An image could hold it too, as a bright dot or column, so a fit would predict it either way.
-    Here the object counts as noise, with the local power of k-space.
+    Here the object counts as noise, with the local power of k-space. The gain is taken around
+    where the signal lies, once the `axes` are transformed along which that makes it compact.
     """
-    weights = mask / local_power(sample_power(kspace), mask)
-    return _log_ratio(weights * power(kspace), weights * power(kspace - signal))
+    root = np.sqrt(mask / local_power(sample_power(kspace), mask), dtype=np.float32)
+    before, added = (to_image(k * root, axes) if axes else k * root for k in (kspace, signal))
+    is_there = (energy := power(added)) > _THERE * energy.max()
+    near = scipy.ndimage.maximum_filter(is_there, _AROUND, mode="wrap")
+    return _log_ratio(near * power(before), near * power(before - added))
 
 
 def _log_ratio(above: Array, below: Array) -> float:

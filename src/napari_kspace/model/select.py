@@ -13,7 +13,7 @@ import numpy as np
 
 from napari_kspace.engine.method import Plane, Tick
 from napari_kspace.model.measured import Measured, can_be_fitted
-from napari_kspace.model.prediction import AT_NOISE, MARGIN, TIE, Prediction, direct_gain
+from napari_kspace.model.prediction import MARGIN, TIE, Prediction
 from napari_kspace.model.term import Start, Term
 from napari_kspace.model.terms.added import AddedSignal
 
@@ -22,6 +22,7 @@ from napari_kspace.model.terms.added import AddedSignal
 _BLUR_WEIGHT = 5.0
 # After such a gain, with no more misfit left than this, a rival could hardly win by the margin.
 _DECISIVE, _NEAR_NOISE = 4 * MARGIN, 2.0
+_STILL_MISFIT = 1.5  # what the fit misses of a still head with little noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ def select(model: Model, starts: Mapping[str, Start], margin: float = MARGIN) ->
         waiting = [start for name, start in starts.items() if name not in model.selection.gains]
         # Before any term is fitted there is always a search, since a drift leaves no misfit.
         is_fitted = any(term.needs_image for term in model.selection.terms)
-        if not waiting or (is_fitted and model.prediction.misfit < AT_NOISE):
+        if not waiting or (is_fitted and model.prediction.misfit < _STILL_MISFIT):
             return model
         if (best := _best(model, waiting, margin)) is None:
             return model
@@ -116,10 +117,11 @@ def _best(model: Model, starts: list[Start], margin: float) -> _Trial | None:
             if isinstance(term, AddedSignal):
                 return trial  # it would mislead every other search
             refined = term.refined(model.plane, model.selection.terms, model.tick)
-            trial = trial if refined is term else _tried(model, refined)
+            if refined is not term and not _beats(trial, further := _tried(model, refined)):
+                trial = further
             if best is None or _beats(trial, best):
                 best = trial
-                if best.leaves(AT_NOISE):
+                if best.leaves(_STILL_MISFIT):
                     return best
         if best and best.leaves(_NEAR_NOISE):
             break
@@ -130,7 +132,7 @@ def _tried(model: Model, term: Term) -> _Trial:
     can_fit = can_be_fitted(model.plane)
     trial = replace(model.with_term(term), like=model.measured if can_fit else None)
     if isinstance(term, AddedSignal):
-        return _Trial(term, trial, direct_gain(model.plane.kspace, term.signal, model.plane.mask))
+        return _Trial(term, trial, term.gain(model.plane))
     return _Trial(term, trial, trial.prediction.gain_over(model.prediction) if can_fit else -np.inf)
 
 

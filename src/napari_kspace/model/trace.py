@@ -17,20 +17,25 @@ def trace_of(plane: Plane, shifts: Array) -> Array:
     return trace
 
 
-def line_extras(plane: Plane, trace: Array, shots: Array | None = None) -> dict[str, Array]:
-    """Return the extras of a trace, with no phase errors and no rejected lines."""
-    measured = measured_lines(plane)
-    times = line_times(plane.mask, plane.acquisition_order)
+def line_places(plane: Plane, shots: Array | None = None) -> Array:
+    """Return each line's place in the acquisition, or -1 if it was not measured."""
+    measured, times = measured_lines(plane), line_times(plane.mask, plane.acquisition_order)
     shots = plane.shots if shots is None else shots
     if shots is not None and plane.acquisition_order is None:
         times = times + len(times) * shots
     places = np.full(len(times), -1)
     places[measured] = np.argsort(np.argsort(times[measured], kind="stable"))
+    return places
+
+
+def line_extras(plane: Plane, trace: Array, shots: Array | None = None) -> dict[str, Array]:
+    """Return the extras of a trace, with no phase errors and no rejected lines."""
+    times = line_places(plane, shots)
     nothing = np.zeros(len(times))
     return {
         "trace": trace,
         "motion": trace,
-        "time": places,
+        "time": times,
         "phase_error": nothing,
         "rejected": nothing > 0,
     }

@@ -55,13 +55,6 @@ class CoilModel:
         padded = image.reshape(coils, rows * self.block[0], -1)
         return fft(padded[:, : self.shape[0], : self.shape[1]])
 
-    @property
-    def entropies(self) -> Array:
-        """The mean of log det S for each coil, by strip. It is lower for data that agree better."""
-        return np.asarray(
-            -np.linalg.slogdet(self.precision)[1].mean(axis=0) / self.precision.shape[-1]
-        )
-
     def in_strips(self, kspace: Array) -> Array:
         """Transform along the readout, into (strip of block columns, line, coil, column)."""
         return _in_blocks(ifft(kspace, (-1,)), (1, self.block[1])).swapaxes(0, 1)

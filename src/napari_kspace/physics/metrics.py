@@ -8,14 +8,6 @@ from napari_kspace.physics.arrays import Array
 _SSIM_WINDOW = 11
 
 
-def mean_deviation_snr(values: Array) -> tuple[float | None, float | None, float | None]:
-    """Return the mean, the sample standard deviation and their ratio."""
-    if values.size < 2:
-        return (float(values[0]) if values.size else None), None, None
-    mean, deviation = float(values.mean(dtype=float)), float(values.std(dtype=float, ddof=1))
-    return mean, deviation, mean / deviation if np.ptp(values) else None
-
-
 def nrmse(values: Array, reference: Array) -> float | None:
     """Return the norm of the difference over that of the reference."""
     size = np.sqrt(np.square(reference, dtype=float).sum())

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray, Shape
 from napari_kspace.physics.fourier import PLANE, along, fft, frequencies, ifft
@@ -39,6 +40,18 @@ class LineGrid:
         """Return where each sample lies in the still object's spectrum."""
         field_of_view = self.whole[0] * self.aspect, self.whole[1]
         return turned(self.lines, frequencies(self.samples), degrees, field_of_view)
+
+    def seen_from(self, pose: Array, maps: Array) -> Array:
+        """Return smooth (coil, row, column) maps as an object at this pose finds them."""
+        zooms = np.divide(maps.shape[1:], self.whole)
+        y, x = np.ix_(*(frequencies(n) / z for n, z in zip(maps.shape[1:], zooms, strict=True)))
+        places = (x - 1j * self.aspect * y) * np.exp(1j * np.radians(pose[2]))
+        rows = (pose[0] - places.imag / self.aspect) * zooms[0] + maps.shape[1] // 2
+        columns = (pose[1] + places.real) * zooms[1] + maps.shape[2] // 2
+        at = np.array([rows, columns])
+        return np.stack(
+            [scipy.ndimage.map_coordinates(m, at, order=1, mode="nearest") for m in maps]
+        )
 
     def pose_derivatives(self, down: Array, across: Array) -> tuple[Array, Array, Array]:
         """Return an image's derivatives by each shift, and by the rotation in degrees.

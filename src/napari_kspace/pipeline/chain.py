@@ -44,6 +44,10 @@ class Chain:
         self._notes: list[str] = []
         self.outcomes: list[dict[str, Any]] = []
 
+    def start_from(self, scan: Scan) -> None:
+        """Take another reading of the source, before any step is kept."""
+        self.scan = self._source = scan
+
     def attempt(
         self,
         family: Family,

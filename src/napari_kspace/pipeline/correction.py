@@ -3,11 +3,10 @@
 import os
 import threading
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from itertools import takewhile
 
 from napari_kspace.core.errors import CancelledError, KspaceError
-from napari_kspace.core.lazy import swap_plane_axes
 from napari_kspace.core.provenance import Step
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
@@ -15,12 +14,22 @@ from napari_kspace.engine.runner import Progress, check_scan
 from napari_kspace.methods.modelled import Known
 from napari_kspace.model.catalogue import STARTS
 from napari_kspace.pipeline.chain import Chain
-from napari_kspace.pipeline.examination import DOUBTFUL, LOOKS, Examination, folds_slices, obstacle
+from napari_kspace.pipeline.examination import (
+    BY_AVERAGING,
+    DOUBTFUL,
+    LOOKS,
+    Examination,
+    folds_slices,
+    is_misread,
+    obstacle,
+    with_other_phase_axis,
+)
 from napari_kspace.pipeline.findings import ARTIFACTS, Finding
 from napari_kspace.pipeline.outcomes import entries, left_as_found, outcomes_of_step
 from napari_kspace.pipeline.plan import Plan
 from napari_kspace.pipeline.recipe import Recipe
 
+_EXCHANGED = "The artifacts fit the other axis as phase, so phase and read were exchanged."
 _USUAL_STEPS = 3  # for the progress, which cannot know what will be found
 
 
@@ -77,7 +86,7 @@ def correct_as_planned(
 ) -> Result:
     if plan.recipe is not None:
         if plan.recipe.read_first not in (None, scan.geometry.read_first) and not scan.has_phase:
-            scan = _with_other_phase_axis(scan)
+            scan = with_other_phase_axis(scan)
         chain = Chain(scan, len(plan.recipe.steps), progress, cancel, workers)
         _replay(plan.recipe, chain)
         chain.average_repeats()
@@ -88,12 +97,6 @@ def correct_as_planned(
     if plan.stop_before is None and (plan.artifacts is None or chain.scan is not scan):
         chain.average_repeats()
     return chain.result("corrected", findings=[_as_json(finding) for finding in findings])
-
-
-def _with_other_phase_axis(scan: Scan) -> Scan:
-    """Return the same picture, with phase and read exchanged."""
-    kspace, mask = swap_plane_axes(scan.kspace), scan.mask.swapaxes(-2, -1)
-    return replace(scan, kspace=kspace, mask=mask, geometry=scan.geometry.with_axes_exchanged())
 
 
 def _replay(recipe: Recipe, chain: Chain) -> None:
@@ -109,10 +112,7 @@ def _treat(plan: Plan, chain: Chain) -> list[Finding]:
     """Select the model once, and then run a step for each of its terms, and for what is no term."""
     findings: list[Finding] = []
     asked, is_aliased = plan.artifacts, False
-    named_only = [name for name in asked or () if ARTIFACTS[name].step is None]
-    examination = Examination(chain.scan, chain, ARTIFACTS if asked is None else named_only)
-    if chain.scan.is_doubtful:
-        chain.note(DOUBTFUL)
+    examination = _first_look(asked, chain)
     for name in takewhile(lambda name: name != plan.stop_before, ARTIFACTS):
         artifact, found, known = ARTIFACTS[name], None, None
         step = plan.tuned.get(name, artifact.step)
@@ -127,6 +127,8 @@ def _treat(plan: Plan, chain: Chain) -> list[Finding]:
             reason = None if found else artifact.absent
         if found and not found.function and name not in plan.tuned:
             step = None
+        elif found and found.evidence.endswith(BY_AVERAGING) and name not in plan.tuned:
+            step = Step(artifact.function, "average", {"columns": "noisy"})
         elif found and name in STARTS and name not in plan.tuned:
             known = examination.known_at(name)
         if reason:
@@ -134,6 +136,20 @@ def _treat(plan: Plan, chain: Chain) -> list[Finding]:
         elif not _run(name, step, found, known, chain):
             is_aliased = is_aliased or name in ("multiband", "acceleration")
     return findings
+
+
+def _first_look(asked: tuple[str, ...] | None, chain: Chain) -> Examination:
+    """Settle the phase axis. An artifact that is asked for is otherwise left to its own step."""
+    scan = chain.scan
+    if is_misread(scan):
+        chain.note(DOUBTFUL)
+    examination = Examination(scan, chain, ARTIFACTS if asked is None else asked).on_likelier_axis()
+    if examination.scan is not scan:
+        chain.start_from(examination.scan)
+        chain.note(_EXCHANGED)
+    if asked is None:
+        return examination
+    return Examination(chain.scan, chain, [name for name in asked if not ARTIFACTS[name].step])
 
 
 def _brought_up(examination: Examination, name: str, chain: Chain) -> Examination:

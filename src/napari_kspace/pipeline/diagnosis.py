@@ -49,6 +49,8 @@ def diagnose(
     chain = Chain(scan, LOOKS, progress, cancel, workers)
     examination, found = Examination(scan, chain), {}
     for name in dict.fromkeys([*IN_THE_MASK, *ARTIFACTS]):
+        if name == next(iter(ARTIFACTS)):
+            examination = examination.on_likelier_axis()
         if finding := examination.find(name):
             found[name] = finding
             if on_finding is not None:

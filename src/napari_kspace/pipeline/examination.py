@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.lazy import swap_plane_axes
 from napari_kspace.core.scan import Scan, is_volume, plane_mask, stack_shape
 from napari_kspace.core.volume import central_partition, is_aliased_in_3d
 from napari_kspace.engine.job import NO_SIGNAL
@@ -21,12 +22,15 @@ from napari_kspace.engine.method import (
 )
 from napari_kspace.methods.ghosts.shots import with_unweighted_frame
 from napari_kspace.methods.modelled import WHOLE_OBJECT, Known, examined, finished
-from napari_kspace.methods.repair.refill import lines_obstacle
+from napari_kspace.methods.repair.average import repetition_axis
+from napari_kspace.methods.repair.refill import NO_SENSOR, lines_obstacle
+from napari_kspace.methods.ringing.detection import OFFERED
 from napari_kspace.methods.sense.calibration import series_calibration
 from napari_kspace.model.catalogue import RECEIVER, STARTS
 from napari_kspace.model.measured import measured_lines
 from napari_kspace.model.prediction import MARGIN
 from napari_kspace.model.select import Selection
+from napari_kspace.model.terms import interference
 from napari_kspace.physics.arrays import BoolArray, Shape
 from napari_kspace.physics.solvers import no_report
 from napari_kspace.pipeline.chain import Chain
@@ -40,6 +44,7 @@ DOUBTFUL = (
     "Motion and ghosts were neither looked for nor corrected, since the file may have been "
     "misread. See the scan's notes, and read it again with its axes or domain given."
 )
+BY_AVERAGING = "No other channel predicts it, so the repetitions are averaged in those columns."
 
 _BETWEEN_LINES = (*(name for name in STARTS if name not in RECEIVER), "inconsistency")
 _MOST_PLANES = 8  # more find what spoils few slices more often, and take longer
@@ -49,6 +54,12 @@ _UNDECIDED = (
     "The data cannot tell whether that is a ghost or a second object, so it is left. If it is a "
     "ghost, run deghost."
 )
+_ONLY_REPORTED = (_UNDECIDED, NO_SENSOR, OFFERED)
+
+
+def is_misread(scan: Scan) -> bool:
+    """Whether the reader's doubts go beyond what trying both phase axes settles."""
+    return scan.is_doubtful and not scan.has_open_phase_axis
 
 
 def folds_slices(scan: Scan) -> bool:
@@ -57,7 +68,7 @@ def folds_slices(scan: Scan) -> bool:
 
 def obstacle(name: str, scan: Scan) -> str | None:
     """Say why an artifact cannot be looked for in this scan."""
-    if name in (*_BETWEEN_LINES, "drift") and scan.is_doubtful:
+    if name in (*_BETWEEN_LINES, "drift") and is_misread(scan):
         return DOUBTFUL
     if name in _BETWEEN_LINES and folds_slices(scan):
         return "The scan is still aliased."
@@ -101,13 +112,27 @@ class Examination:
             texts = {at: own.evidence[name] for at, own in sights if name in own.evidence}
         if not (seen := [(text, at) for at, text in sorted(texts.items()) if text]):
             return None
-        proven = [entry for entry in seen if not entry[0].endswith(_UNDECIDED)]
+        proven = [entry for entry in seen if not entry[0].endswith(_ONLY_REPORTED)]
         typical, index = (seen := proven or seen)[len(seen) // 2]
         if len(seen) < len(texts) or any(text != typical for text, _ in seen):
             place = ", ".join(map("{} {}".format, scan.leading_axes, index))
             typical = f"In {len(seen)} of {len(texts)} slices examined. At {place}: {typical}"
         function = artifact.function if proven else ""
+        if not proven and name == "interference" and repetition_axis(scan) is not None:
+            typical, function = typical.replace(NO_SENSOR, BY_AVERAGING), artifact.function
         return Finding(name, typical, function, tuple(at for _, at in seen))
+
+    def on_likelier_axis(self) -> "Examination":
+        """Where the phase axis is open, return the search along the one that explains more."""
+        if not self.scan.has_open_phase_axis or not set(self._names) & set(_BETWEEN_LINES):
+            return self
+        other = Examination(with_other_phase_axis(self.scan), self._chain, self._names)
+        return other if other._gain > self._gain + MARGIN else self
+
+    @property
+    def _gain(self) -> float:
+        gains = (own.selection.gains.values() for own in self._search[0].values())
+        return max((sum(max(gain, 2 * MARGIN) for gain in own) for own in gains), default=0.0)
 
     def known_at(self, name: str) -> Known:
         """Return what was found, for the step against one artifact. Those before it are gone."""
@@ -122,6 +147,10 @@ class Examination:
             if name in own.evidence
         }
         return replace(known, selections=selections, is_asked=False)
+
+    @cached_property
+    def _sensors(self) -> BoolArray | None:
+        return interference.find_sensors(self.scan) if "interference" in self._names else None
 
     @cached_property
     def _indices(self) -> list[Shape]:
@@ -177,7 +206,7 @@ class Examination:
             name="look",
             summary="",
             options=_NoOptions,
-            correct=partial(_sight, names, known),
+            correct=partial(_sight, names, known, self._sensors),
             plan=lambda scan, options, check: SweepPlan(scan, (sweep,)),
         )
         family = Family(function="diagnose", summary="", methods=(method,), needs_processes=True)
@@ -188,15 +217,28 @@ class Examination:
         return {index: sights[index] for index in indices if sights[index] is not None}
 
 
+def with_other_phase_axis(scan: Scan) -> Scan:
+    """Return the same picture, with phase and read exchanged."""
+    kspace, mask = swap_plane_axes(scan.kspace), scan.mask.swapaxes(-2, -1)
+    return replace(scan, kspace=kspace, mask=mask, geometry=scan.geometry.with_axes_exchanged())
+
+
 @dataclass(frozen=True)
 class _NoOptions:
     pass
 
 
 def _sight(
-    names: Sequence[str], known: Known, plane: Plane, _: _NoOptions, tick: Tick
+    names: Sequence[str],
+    known: Known,
+    sensors: BoolArray | None,
+    plane: Plane,
+    _: _NoOptions,
+    tick: Tick,
 ) -> CorrectedPlane:
     starts = {name: start for name, start in STARTS.items() if name in names}
+    if "interference" in starts:
+        starts["interference"] = partial(interference.starts, sensors=sensors)
     model = examined(plane, starts, tick, known)
     selection = model.selection if starts.keys() <= RECEIVER.keys() else finished(model)
     evidence: dict[str, str | None] = dict.fromkeys(starts)
@@ -208,7 +250,11 @@ def _sight(
         evidence["ghosts"] = f"{ghosts.describe(plane)} {_UNDECIDED}"
     is_explained = any(evidence.get(name) for name in _BETWEEN_LINES)
     for name in names:
-        if (detect := ARTIFACTS[name].detect) and name not in IN_THE_MASK:
+        if (
+            (detect := ARTIFACTS[name].detect)
+            and name not in IN_THE_MASK
+            and not evidence.get(name)
+        ):
             evidence[name] = (
                 None if name == "inconsistency" and is_explained else detect(model.plane, tick)
             )

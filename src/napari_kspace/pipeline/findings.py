@@ -1,7 +1,7 @@
 """The artifacts that can be found, and what a finding says."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from napari_kspace.core.provenance import OptionValue, Step
 from napari_kspace.core.scan import Scan
@@ -63,7 +63,7 @@ class Artifact:
     usual_outcome: str = REDUCED
     """That of a changed slice, if the method does not say."""
     detect: Callable[[Plane, Tick], str | None] | None = None
-    """For what is no term of the model."""
+    """For what no term of the model explains."""
     detect_in_volume: Callable[[Scan], str | None] | None = None
     """For what no single slice of a 3D scan shows."""
     detect_in_scan: Callable[[Scan], str | None] | None = None
@@ -98,15 +98,12 @@ def _ghosting(plane: Plane, tick: Tick) -> str | None:
 
 
 ARTIFACTS = {
+    "interference": replace(
+        _fault("interference", "No sign of broad interference."), detect=refill.broad_interference
+    ),
     "spikes": _fault("spikes", "No sign of spikes."),
     "offset": _fault("offset", "No sign of an offset."),
     "zipper": _fault("zipper", "No sign of a zipper."),
-    "interference": Artifact(
-        refill.TITLES["interference"],
-        None,
-        "No sign of broad interference.",
-        detect=refill.broad_interference,
-    ),
     "drift": Artifact(
         "Drift", RIGID, "No drift of an EPI series.", "drift", detect_in_scan=drift.detect
     ),

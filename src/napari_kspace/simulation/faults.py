@@ -21,11 +21,16 @@ _SPIKE_RING = (0.1, 0.4)
 _ZIPPER_RANGE = (0.1, 0.22)
 """Of the readout, from its centre: beside an offset's dot, and inside twofold oversampling."""
 _SPIKE_STREAM, _ZIPPER_STREAM = 3, 4
+_TWITCH_STREAM, _BAND_STREAM = 11, 12
+_TWITCH = 0.03  # of the field of view
+_BAND = (0.05, 0.17)  # of the readout, from its centre
 
 
 def with_faults(kspace: Array, mask: BoolArray, options: ArtifactOptions, index: Shape) -> Array:
-    """Add the options' faults to (coil, phase, read). Only the spikes differ between slices."""
+    """Add the options' faults to (coil, phase, read). Spikes and noise differ between slices."""
     shape, seed = kspace.shape, options.seed
+    if options.twitches:
+        kspace = _twitched(kspace, options.twitches, np.random.default_rng((seed, _TWITCH_STREAM)))
     if options.nyquist_ghost:
         is_odd = frequencies(shape[1]) // options.acceleration % 2
         kspace = kspace * np.exp(1j * options.nyquist_ghost * (is_odd - 0.5))[:, np.newaxis]
@@ -37,6 +42,9 @@ def with_faults(kspace: Array, mask: BoolArray, options: ArtifactOptions, index:
         rng = np.random.default_rng((seed, _ZIPPER_STREAM))
         position = round(rng.choice((-1, 1)) * rng.uniform(*_ZIPPER_RANGE) * shape[2])
         kspace = kspace + options.zipper * _zipper(shape, position, seed)
+    if options.interference:
+        rng = np.random.default_rng((seed, _BAND_STREAM, *index))
+        kspace = kspace + options.interference * _pickup(shape, seed + 1) * _band(shape, rng)
     if options.offset:
         kspace = kspace + options.offset * _pickup(shape, seed)
     return kspace.astype(np.complex64, copy=False)
@@ -53,6 +61,16 @@ def with_zipper(scan: Scan, position: float, amplitude: float) -> Scan:
 
 def with_offset(scan: Scan, amplitude: float) -> Scan:
     return _plus(scan, amplitude * _bright(scan) * _pickup(scan.kspace.shape, 0))
+
+
+def with_sensors(scan: Scan, amplitude: float, count: int) -> Scan:
+    """Add a band of interference, and channels that record only that and their own noise."""
+    coils, *plane = scan.kspace.shape
+    shape, scale = (coils + count, *plane), amplitude * _bright(scan)
+    added = _pickup(shape, 1) * _band(shape, np.random.default_rng(0))
+    added[coils:] += complex_noise((count, *plane), 0.01, 2)
+    wider = np.pad(scan.kspace[...], ((0, count), (0, 0), (0, 0)))
+    return _plus(replace(scan, kspace=wider, noise_covariance=None), scale * added)
 
 
 def with_nyquist_ghost(scan: Scan, phase: float, delay: float) -> Scan:
@@ -94,6 +112,26 @@ def _zipper(shape: Shape, position: float, seed: int) -> Array:
     starts = np.random.default_rng(seed).random((lines, 1))
     tone = np.exp(2j * np.pi * (starts - position * frequencies(samples) / samples))
     return np.asarray(_pickup(shape, seed) * tone)
+
+
+def _band(shape: Shape, rng: np.random.Generator) -> Array:
+    """Return (phase, read) noise that has an amplitude of 1 in a band of the image's columns."""
+    places = frequencies(shape[2]) / shape[2]
+    noise = rng.normal(size=(*shape[1:], 2)) @ np.array([1, 1j]) / np.sqrt(2)
+    return to_kspace(noise * ((places > _BAND[0]) & (places < _BAND[1])), (-1,))
+
+
+def _twitched(kspace: Array, share: float, rng: np.random.Generator) -> Array:
+    """Give some lines a shift, and a phase that varies over the object, as no pose would."""
+    result, images, shape = kspace.copy(), to_image(kspace), kspace.shape[1:]
+    y, x = np.ix_(*(frequencies(size) / size for size in shape))
+    for line in rng.permutation(shape[0])[: round(share * shape[0])]:
+        down, across = rng.uniform(-_TWITCH, _TWITCH, 2) * shape
+        phase = rng.uniform(-4, 4, 2) @ np.array(np.broadcast_arrays(y, x)).swapaxes(0, 1)
+        ramp = np.exp(-2j * np.pi * (down * y[line] + across * x[0]))
+        wave = np.exp(-2j * np.pi * y[line] * frequencies(shape[0])) / np.sqrt(shape[0])
+        result[:, line] = to_kspace(wave @ (images * np.exp(1j * phase)), (-1,)) * ramp
+    return result
 
 
 def _pickup(shape: Shape, seed: int) -> Array:

@@ -86,6 +86,18 @@ class ArtifactOptions:
         unit="times the signal",
         limits=(0, 1),
     )
+    interference: float = option(
+        0.0,
+        "The amplitude of radio noise in a band of columns.",
+        unit="times the signal",
+        limits=(0, 10),
+    )
+    twitches: float = option(
+        0.0,
+        "The share of the lines, picked at random, for which the object has jumped by up to 3 % "
+        "of the field of view and lost some of its phase.",
+        limits=(0, 0.5),
+    )
     offset: float = option(
         0.0,
         "A constant that the receiver adds to each sample, which makes a dot at the centre.",

@@ -62,7 +62,7 @@ def test_broad_interference_is_named_and_left():
     scan = scan_of(scanned(1) + interference(1))
     result = nk.repair(scan)
     assert result.scan is scan
-    assert result.report["notes"] == ["Broad interference: found but not corrected."]
+    assert result.report["notes"][0].startswith("Broad interference: found but not corrected.")
 
 
 def _grid():
@@ -113,3 +113,10 @@ def test_a_spike_in_a_3d_scan_is_removed_from_every_slice():
     clean = nk.Scan.from_array(truth, "coil,partition,phase,read")
     assert result.report["notes"][0] == "Spikes: removed on all slices."
     assert share_left(result, clean.kspace) < 0.05
+
+
+def test_faults_that_hold_little_of_all_energy_are_still_removed():
+    added = np.zeros((4, *SHAPE), complex) + 0.005 * pickup(4, 3)
+    added[:, 57, 48] += 3 * pickup(4).ravel()
+    result = nk.repair(scan_of(scanned() + added), corrupted_lines=False)
+    assert result.report["metrics"] == {"spikes": "removed", "offset": "removed"}

@@ -96,3 +96,15 @@ def test_the_strong_lines_of_a_quiet_still_scan_stay(size, coils, seed):
 def test_scattered_lines_are_not_taken_for_a_shot():
     moved = np.isin(LINES, (14, 23, 36, 59, 66))
     assert replaced_lines(nk.repair(scan_of(scanned(moved=moved)))) == LINES[moved].tolist()
+
+
+@pytest.mark.parametrize("function", [nk.repair, nk.refocus])
+def test_a_line_can_be_rejected_by_hand_and_every_line_has_its_misfit(function):
+    scan = scan_of(scanned(moved=LINES == 55))
+    found = function(scan, restore_lines=[55])
+    assert (np.argmax(found.extras["misfit"]), found.extras["rejected"].any()) == (55, False)
+    result = function(scan, reject_lines=[55])
+    assert np.flatnonzero(result.extras["rejected"]).tolist() == [55]
+    assert share_left(result, scanned()) < 0.3
+    with pytest.raises(nk.KspaceError, match="no line 96"):
+        function(scan, reject_lines=[96])

@@ -7,7 +7,7 @@ from scipy.signal import find_peaks
 import napari_kspace as nk
 from napari_kspace.model.starts.timing import interleave, nods, repetition
 from napari_kspace.physics.peaks import highest_peaks
-from tests.support.truth import nrmse, rss
+from tests.support.truth import ifft, nrmse, rss
 from tests.support.turning import LINE, POSES, posed, scanned
 
 
@@ -142,3 +142,20 @@ def test_shots_without_central_lines_are_aligned_with_a_reference_scan():
     scan = scan_of(kspace * measured[:, None], shots=shots)
     result = nk.refocus(replace(scan, calibration=reference.astype(np.complex64)))
     assert pose_error(result.extras["trace"][measured], POSES[shots][measured]) < 0.3
+
+
+def test_a_large_move_in_one_coil_is_found_alike_from_kspace_and_from_the_image():
+    trace = np.outer(LINE > 50, (5, -4, 13))
+    kspace = scanned(trace, 1, noise=0.002)
+    result = nk.refocus(scan_of(kspace))
+    assert result.extras["trace"][65] == pytest.approx(trace[65], abs=0.6)
+    assert nrmse(result.image, posed((0, 0, 0))) < 0.6 * nrmse(rss(kspace), posed((0, 0, 0)))
+    assert nrmse(nk.refocus(scan_of(ifft(kspace), domain="image")).image, result.image) < 0.005
+
+
+def test_a_line_that_a_pose_rejects_can_be_restored():
+    kspace = scanned(POSES[LINE % 4])
+    kspace[:, 47] *= 0.3 * np.exp(2j)
+    result = nk.refocus(scan_of(kspace, shots=LINE % 4), restore_lines=[47], reject_lines=[20])
+    assert np.flatnonzero(result.extras["rejected"]).tolist() == [20]
+    assert np.argmax(result.extras["misfit"]) == 47

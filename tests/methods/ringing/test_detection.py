@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import napari_kspace as nk
 from napari_kspace.engine.planes import scaled_plane
-from napari_kspace.methods.ringing.detection import detect
+from napari_kspace.methods.ringing.detection import OFFERED, detect
 from tests.support.ringing import cut, discs, scanned
 from tests.support.truth import complex_noise, head, head_kspace, rss, scan_of
 
@@ -46,8 +46,9 @@ def test_other_scans_show_no_truncation(lines):
 @pytest.mark.parametrize("file", REAL)
 def test_real_scans_are_clean_and_their_interpolation_is_found(scans, file):
     scan = nk.read(scans / file)
-    assert evidence(scan) is None
-    assert evidence(image_scan(scan.image())) is None
+    for version in (scan, image_scan(scan.image())):
+        assert (evidence(version) or OFFERED).endswith(OFFERED)
+        assert "grid" in file or evidence(version) is None
     interpolated = image_scan(rss(cut(np.asarray(scan.kspace), (128, 160))))
     assert matrix(interpolated) == pytest.approx([128, 160], abs=2)
 
@@ -98,3 +99,9 @@ def test_the_matrix_can_be_given():
 def test_an_impossible_matrix_is_refused(acquired):
     with pytest.raises(nk.KspaceError, match="phase then read, within the grid of 48 x 64"):
         matrix(image_scan(head()), acquired=acquired)
+
+
+def test_the_ripple_of_a_real_epi_is_reported_and_its_removal_offered(scans):
+    (finding,) = nk.diagnose(scan := nk.read(scans / "epi.dat"))
+    assert (finding.artifact, finding.function) == ("truncation", "")
+    assert nk.correct(scan).scan is scan

@@ -1,10 +1,11 @@
 import numpy as np
+import pytest
 from qtpy.QtWidgets import QFileDialog
 
 import napari_kspace as nk
 from napari_kspace.plugin.samples.rigid import jerks as sample
 from napari_kspace.plugin.widgets.rigid import RigidWidget
-from tests.support import gui
+from tests.support import faults, gui
 from tests.support.motion import jerks, shifted
 from tests.support.truth import head_kspace, nrmse, rss, scan_of
 from tests.support.turning import LINE, POSES, scanned
@@ -129,3 +130,19 @@ def test_phase_errors_are_plotted_as_phase(model, rng):
     gui.run(widget)
     assert not widget.plot.curves["phase"][1].any()
     assert 1 < np.abs(widget.plot.curves["phase error"][1]).max() <= np.pi
+
+
+@pytest.mark.parametrize("name", ["Repair", "Rigid motion"])
+def test_a_click_on_the_misfits_rejects_or_restores_a_line(model, qtbot, name):
+    gui.add_scan(model, scan_of(faults.scanned(moved=faults.LINES == 55)))
+    widget = gui.make(model, name)
+    gui.run(widget)
+    times, misfits = widget.misfits.curves["misfit"]
+    assert times[np.argmax(misfits)] == 55
+    was_rejected = "rejected" in widget.misfits.marks
+    widget.misfits.clicked.emit(55.6)
+    assert (widget.restore_lines if was_rejected else widget.reject_lines).value == (55,)
+    qtbot.waitUntil(lambda: ("rejected" in widget.misfits.marks) != was_rejected, timeout=60_000)
+    widget.misfits.clicked.emit(55.0)
+    assert widget.reject_lines.value is widget.restore_lines.value is None
+    widget.preview.value = False

@@ -14,7 +14,12 @@ from napari_kspace.engine.options import build
 from napari_kspace.io.bare import centring
 from napari_kspace.io.bare.domain import guess_domain, is_transformed_along_rows
 from napari_kspace.io.bare.evidence import Evidence
-from napari_kspace.io.bare.plane import guess_plane, guess_read_first, strongest_planes
+from napari_kspace.io.bare.plane import (
+    OPEN_PHASE_AXIS,
+    guess_plane,
+    guess_read_first,
+    strongest_planes,
+)
 from napari_kspace.io.bare.stacks import guess_stacks
 from napari_kspace.io.bare.stored import StoredArray, candidates, join_parts
 from napari_kspace.io.options import ReadOptions, StoredDomain
@@ -26,6 +31,7 @@ _DOMAIN_NOTES = {
     "image": "Guessed that the array holds images, not k-space.",
     "hybrid": "Guessed that the array holds k-space that is already transformed along read.",
 }
+_BOTH_TRIED = "The phase axis is doubtful, so correct tries both. To settle it, set axes."
 _REAL_KSPACE = (
     "Its k-space has no imaginary part, which lays the image over its own mirror image. Save the "
     "complex values, name their axis complex in axes, or set variable as in real+imag."
@@ -114,7 +120,13 @@ def interpret(
         read_as={"variable": stored.name, "axes": ",".join(described), "domain": guess.domain},
     )
     is_doubtful = bool(doubts) or (is_real and options.domain is None)
-    scan = replace(scan, notes=(*notes, *centred.notes, *scan.notes), is_doubtful=is_doubtful)
+    is_open = scan.has_phase and OPEN_PHASE_AXIS in guess.reason and not is_doubtful
+    scan = replace(
+        scan,
+        notes=(*notes, *[_BOTH_TRIED] * is_open, *centred.notes, *scan.notes),
+        is_doubtful=is_doubtful or is_open,
+        has_open_phase_axis=is_open,
+    )
     return Interpretation(scan, description, convert, options.centred)
 
 

@@ -4,12 +4,22 @@ from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
+import scipy
 
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.sampling import SamplingPattern
 from napari_kspace.io.bare.evidence import Evidence, Profile
 from napari_kspace.physics.arrays import Array, Shape, shape_text
+from napari_kspace.physics.coils.compression import compressed
+from napari_kspace.physics.consistency import CoilModel
+from napari_kspace.physics.envelope import envelope
+from napari_kspace.physics.fourier import frequencies, power, to_kspace
 
+OPEN_PHASE_AXIS = "Nothing in the data tells phase from read, so the usual order was taken."
+
+_COILS, _TREND, _CENTRE = 4, 15, 4  # virtual coils, and lines
+# The unrest that noise gives, and its ratio between the axes. Still scans reach 8.
+_CHANCE, _CLEAR_GHOSTS = 0.1, 10.0
 _SHORTEST_SIDE = 8  # a shorter axis is taken for a stack, or for the columns of a table
 _USUAL_SIDE = 64  # an axis this long may be a side of the plane, however long the others are
 _SAMPLED_PLANES = 8  # more give a surer guess, and take longer
@@ -102,7 +112,29 @@ def guess_read_first(planes: Array, is_kspace: bool, column_major: bool) -> tupl
         rows, columns = (axis.count / axis.size for axis in (pattern.phase, pattern.read))
         if abs(rows - columns) > _SAMPLING_DIFFERENCE:
             return rows > columns, "The phase axis is the one with missing lines."
+    if planes.imag.any() and min(planes.shape[-2:]) >= _USUAL_SIDE:
+        rows, columns = _unrest(planes if is_kspace else to_kspace(planes))
+        if max(rows, columns) > _CLEAR_GHOSTS * min(rows, columns):
+            return columns > rows, "The phase axis is the one along which the image ghosts."
     rows, columns = planes.shape[-2:]
     if rows != columns:
         return rows > columns, "The phase axis is taken to be the shorter one."
-    return column_major, "Nothing in the data tells phase from read, so the usual order was taken."
+    return column_major, OPEN_PHASE_AXIS
+
+
+def _unrest(planes: Array) -> tuple[float, float]:
+    """Return how much single rows, and single columns, of k-space contradict their neighbours.
+
+    What happens during a scan happens to whole lines, while a readout is over too soon for it.
+    """
+    virtual = compressed(planes.astype(np.complex64), _COILS)
+    flat = virtual / envelope(virtual, np.asarray(planes.any(axis=0)))
+    residuals, found = power(CoilModel.of(flat)(flat)), []
+    for axis in (1, 0):
+        logs, signal = np.log(residuals.mean(axis=axis) + 1e-30), power(virtual).sum(axis=axis)
+        excess = logs - scipy.ndimage.median_filter(logs, _TREND, mode="wrap")
+        # Edges along an axis set the central lines apart, and the outermost meet each other.
+        distance = np.abs(np.roll(frequencies(len(logs)), signal.argmax() - len(logs) // 2))
+        counted = (distance > _CENTRE) & (distance < 0.45 * len(logs))
+        found.append(float(np.mean(excess[counted].clip(0) ** 2)) * residuals.shape[axis])
+    return max(found[0], _CHANCE), max(found[1], _CHANCE)

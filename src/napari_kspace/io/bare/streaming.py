@@ -17,6 +17,7 @@ from napari_kspace.io.bare.centring import centre_kspace
 from napari_kspace.io.bare.evidence import Evidence, Profile
 from napari_kspace.io.bare.interpret import Interpretation, interpret
 from napari_kspace.io.bare.plane import guess_partition, plane_by_size
+from napari_kspace.io.bare.sensors import with_sensors
 from napari_kspace.io.bare.stored import StoredArray, as_complex, choose
 from napari_kspace.io.bare.survey import Survey, survey
 from napari_kspace.io.guards import check_size
@@ -42,7 +43,9 @@ def read_arrays(
     with opener(path) as arrays:
         stored = choose(arrays, options.variable)
         found = _streamed(path, arrays, stored, options) or interpret(arrays, stored, options)
-    return Loaded(found.scan, {"stored": found.stored})
+        sensors = options.sensor_variables
+        scan = with_sensors(found, arrays, sensors) if sensors else found.scan
+    return Loaded(scan, {"stored": found.stored})
 
 
 def _streamed(

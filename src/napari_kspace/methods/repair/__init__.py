@@ -6,12 +6,12 @@ from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import Family
 from napari_kspace.engine.runner import Progress, run
-from napari_kspace.methods.repair import marks, refill
+from napari_kspace.methods.repair import average, marks, refill
 
 REPAIR = Family(
     function="repair",
-    summary="Repair spikes, zippers, offsets and corrupted lines.",
-    methods=(refill.METHOD, marks.BLANK, marks.KEEP),
+    summary="Repair spikes, zippers, offsets, interference and corrupted lines.",
+    methods=(refill.METHOD, marks.BLANK, marks.KEEP, average.METHOD),
     needs_processes=True,
 )
 
@@ -34,7 +34,8 @@ def repair(
         Complex data. Corrupted lines are found only with several coils.
     method
         ``"refill"`` predicts bad samples from their neighbours in all coils. ``"blank"`` sets the
-        marked samples to zero, and ``"keep"`` all others. An array in this place is `bad`.
+        marked samples to zero, and ``"keep"`` all others. ``"average"`` averages repetitions. An
+        array in this place is `bad`.
     bad
         The samples to treat: boolean (phase, read), or one for each slice. No others are then
         looked for.

@@ -13,13 +13,16 @@ from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Sweep, Sw
 from napari_kspace.engine.options import array_option, option
 from napari_kspace.engine.planes import scaled_plane
 from napari_kspace.methods.checks import refuse_aliased_volume
+from napari_kspace.methods.line_choice import LineOptions
 from napari_kspace.methods.modelled import NOTHING_KNOWN, Known, selected, unfolded, without
 from napari_kspace.methods.rigid.outcome import MAY_HAVE_MOVED, still
 from napari_kspace.model.measured import can_move, measured_lines, obstacle
 from napari_kspace.model.prediction import MARGIN
 from napari_kspace.model.select import Selection
-from napari_kspace.model.term import Start
+from napari_kspace.model.term import Start, Term
 from napari_kspace.model.terms import rigid
+from napari_kspace.model.terms.outliers import evidence_against_lines, mended
+from napari_kspace.model.terms.pose import REJECTED, Pose
 from napari_kspace.physics.arrays import Array
 
 _ARTIFACT = "rigid_motion"
@@ -29,7 +32,7 @@ _UNFOLDED = "The skipped lines were restored too."
 
 
 @dataclass(frozen=True, kw_only=True)
-class AutofocusOptions:
+class AutofocusOptions(LineOptions):
     """What `autofocus` takes."""
 
     motion: Literal["jerks", "periodic", "drift", "free", "shots"] | None = option(
@@ -79,13 +82,40 @@ def autofocus(
         proposed = _start(options)(whole, tick)
         selection = Selection(tuple(sorted(proposed, key=lambda term: -term.blur_removed)[:1]))
     evidence = {"evidence": selection.gains.get(_ARTIFACT, 0.0) - MARGIN}
-    answer = without(whole, selection, [_ARTIFACT], tick, force=force)
+    terms = tuple(_revised(term, whole, options) for term in selection.terms)
+    answer = without(whole, replace(selection, terms=terms), [_ARTIFACT], tick, force=force)
     if answer is None:
-        return still(plane, _NO_MOTION, metrics=evidence | {"sharpness_gain": 0.0})
-    if not answer.changed:
-        return still(plane, " ".join(answer.notes), metrics=answer.metrics)
-    notes = (*answer.notes, *[_UNFOLDED] * (whole is not plane), MAY_HAVE_MOVED)
-    return replace(answer, metrics={**answer.metrics, **evidence}, notes=notes)
+        answer = still(plane, _NO_MOTION, metrics=evidence | {"sharpness_gain": 0.0})
+    elif not answer.changed:
+        answer = still(plane, " ".join(answer.notes), metrics=answer.metrics)
+    else:
+        notes = (*answer.notes, *[_UNFOLDED] * (whole is not plane), MAY_HAVE_MOVED)
+        answer = replace(answer, metrics={**answer.metrics, **evidence}, notes=notes)
+    return answer if "misfit" in answer.extras else _with_lines_judged(plane, answer, options, tick)
+
+
+def _revised(term: Term, plane: Plane, options: LineOptions) -> Term:
+    if not isinstance(term, Pose) or not (options.reject_lines or options.restore_lines):
+        return term
+    weights, rows = np.ones(len(plane.mask)), measured_lines(plane)
+    weights[rows] = 1 if term.trust is None else term.trust
+    rejected = options.revised(plane, weights < REJECTED)
+    weights[np.isin(np.arange(len(weights)), options.restore_lines or ())] = 1
+    return replace(term, trust=(weights * ~rejected)[rows])
+
+
+def _with_lines_judged(
+    plane: Plane, answer: CorrectedPlane, options: LineOptions, tick: Tick
+) -> CorrectedPlane:
+    """Without a fit of poses, lines are judged and mended as `repair` does it."""
+    moved_back = replace(plane, kspace=answer.kspace * plane.mask)
+    rejected = options.revised(plane, np.zeros(len(plane.mask), bool))
+    extras = {"misfit": evidence_against_lines(moved_back, tick)[1], "rejected": rejected}
+    answer = replace(answer, extras={**answer.extras, **extras})
+    if not rejected.any():
+        return answer
+    kspace = np.where(rejected[:, np.newaxis], mended(moved_back, rejected, tick), answer.kspace)
+    return replace(answer, kspace=kspace, changed=True)
 
 
 def _start(options: AutofocusOptions) -> Start:

@@ -23,7 +23,9 @@ _STRONG_EDGE = 0.25
 _SWINGS, _LEAST_SWING, _MOST_SWING = 6, 0.01, 0.4
 # Ringing is reported if there are this many edges, and this share of them has ripple. Lower values
 # find fainter ringing, and take more texture for it.
-_FEWEST_EDGES, _RINGING_SHARE = 30, 0.3
+_FEWEST_EDGES, _RINGING_SHARE = 30, 0.15
+_PLAIN_SHARE = 0.3  # below this, removing it smooths about as much as it mends
+OFFERED = "It is left, since most edges do not ring. To remove it, run unring."
 
 
 def detect(plane: Plane, tick: Tick) -> str | None:
@@ -79,7 +81,7 @@ def _ripple(edges: int, ringing: int, step: str) -> str | None:
     return (
         f"Beside {100 * ringing / edges:.0f} % of the strong edges, the image swings up and down "
         f"from {step} to {step} at least {_SWINGS} times in a row."
-    )
+    ) + f" {OFFERED}" * int(ringing < _PLAIN_SHARE * edges)
 
 
 def _count_edges(steps: Array) -> tuple[int, int]:

@@ -1,33 +1,40 @@
 """A receiver's offset: one constant in all samples of a coil, which makes a bright dot."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from napari_kspace.engine.method import Plane, Tick
 from napari_kspace.model.terms.added import AddedSignal
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray
+from napari_kspace.physics.coils.smooth import CENTRE
 from napari_kspace.physics.envelope import local_power, sample_power
-from napari_kspace.physics.fourier import frequencies, power
+from napari_kspace.physics.fourier import PLANE, frequencies, power, resize_centred
 
 # The dot's power over that of the finest detail around it. Noise reaches 15 once in a million.
 _PROMINENCE = 40.0
 _AROUND = np.arange(-3, 4)  # pixels from the dot, with which it is compared
 _FAINTEST = 0.05  # the dot, over the bright parts. A fainter one is left.
+_ALIKE = 0.8  # of its power. Sensitivities vary within the patch that shows them.
 _LEAST_REST = 1e-6  # of the energy, which must remain without the offset
 
 
+@dataclass(frozen=True, eq=False)
 class Offset(AddedSignal):
     """Where the RF phase alternates, so does the offset, and its dot lies at the image's edge."""
 
     artifact = "offset"
+    compact_along = PLANE
+    likeness: float
+    """The share of the dot's power that has the coil weights of its place."""
 
     def describe(self, plane: Plane) -> str:
         return "All samples share a constant, which makes a bright dot."
 
     def could_be_tissue(self, coils: int) -> bool:
         # One coil cannot tell, and a point of tissue seldom lies on the very centre.
-        return coils > 1
+        return coils > 1 and self.likeness > _ALIKE
 
 
 def starts(plane: Plane, tick: Tick) -> Iterator[Offset]:
@@ -37,7 +44,9 @@ def starts(plane: Plane, tick: Tick) -> Iterator[Offset]:
     weights, parity = _weights(kspace, mask), frequencies(len(mask))[:, np.newaxis] % 2
     for signs in np.array([1**parity, (-1) ** parity], np.float32):
         if (constants := _constants(kspace, mask, signs, weights)) is not None:
-            yield Offset(np.asarray(constants * signs * mask, np.complex64))
+            around = resize_centred(kspace * signs, CENTRE).sum(axis=(1, 2))
+            likeness = abs(np.vdot(around, constants)) ** 2 / (power(around) * power(constants))
+            yield Offset(np.asarray(constants * signs * mask, np.complex64), likeness.item())
 
 
 def _constants(

@@ -27,7 +27,7 @@ from napari_kspace.physics.solvers import Report
 _MARGIN = 1.25  # on the held-out error, which is itself uncertain
 _SMOOTHING = 1 / 40  # of the readout: more steadies the gain, and spreads it to still columns
 _OF_WORST = 0.1  # the misfit of a line in the first proposal
-_TRUST = 0.3
+_TRUST = 0.4
 _CROWDED = 0.1  # the share of bad lines at which they hide each other
 # The share of its box that a mask must fill. An elliptical shutter keeps 79 %.
 _LEAST_FILLED = 0.75
@@ -60,6 +60,10 @@ class Outliers(Term):
     def weights(self, measured: Measured) -> Array:
         # A mended line was predicted from the others, so it is no fair test of a prediction.
         return np.where(self.bad[measured.rows], np.float32(_TRUST), np.float32(1))
+
+    def could_be_tissue(self, coils: int) -> bool:
+        # A grid or a wall sets lines apart too, which only several coils see through.
+        return coils <= 2
 
     def removed(self, plane: Plane, others: Sequence[Term], tick: Tick) -> CorrectedPlane:
         extras = {"replaced": as_measured(plane) & self.bad[:, np.newaxis]}

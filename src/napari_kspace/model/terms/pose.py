@@ -1,7 +1,7 @@
 """A head that shifts and turns inside coils that stay still: one pose for each line.
 
 Seen from the object, the coils move the other way. The operator leaves that out, which is a few
-percent of the signal, and `remainder` adds it to first order.
+percent of the signal, and `remainder` adds it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -34,13 +34,15 @@ _LEAST_BASIS = 0.6
 _STAGES = (96, 176)
 _STEPS, _NOD_STEPS = (2, 2), (24, 10)
 _SETTLED = 0.01  # pixels or degrees in one step
+_FIRST_ORDER = 6.0  # pixels or degrees, over which the maps change about linearly
 _MOMENTUM = 0.8  # more converges sooner along a shallow valley, and overshoots more
 _TRANSIT_POSES = 9  # tried for each line within a nod, evenly between the poses around it
 # A line is weighted down once its misfit is this many times that of the lines around it.
 _OUTLIER, _NEIGHBOURS = 2.0, 17
 _USUAL_PERCENTILE = 40  # below the median, since bad lines only raise the misfit
 _REJECTION_POWER = 4  # a higher one nears a hard threshold, which chance crosses more often
-_REJECTED = 0.25  # a line with less weight is reported
+REJECTED = 0.25
+"""A line with less weight is reported."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +82,15 @@ class Pose(Term):
     def remainder(self, fit: Linearised) -> Array | None:
         if len(fit.predicted) == 1 or not self.poses.any():
             return None
-        amounts = self.poses[fit.kept].T.astype(np.float32)[..., np.newaxis]
-        return np.asarray(sum(map(np.multiply, amounts, _by_coils(fit))))
+        poses = self.poses[fit.kept]
+        anchors = _anchors(poses)
+        amounts = (poses - anchors).T.astype(np.float32)[..., np.newaxis]
+        total = sum(map(np.multiply, amounts, _by_coils(fit)))
+        for anchor in np.unique(anchors[anchors.any(axis=1)], axis=0):
+            maps = fit.encoding.maps[0]
+            change = (fit.block.grid.seen_from(anchor, maps) - maps) * fit.images[0]
+            total += fit.encoding.of_coil_images(change) * (anchors == anchor).all(axis=1)[:, None]
+        return np.asarray(total)
 
     def derivatives(self, fit: Linearised) -> Derivatives | None:
         if not (basis := self._free(fit.kept)[fit.kept]).size:
@@ -104,7 +113,7 @@ class Pose(Term):
 
     def refined(self, plane: Plane, others: Sequence[Term], tick: Tick) -> Self:
         """Give each line within a nod its own pose, and weight down those that none explains."""
-        measured, transit, inner = Measured.of(plane), self._in_transit(), 0
+        measured, transit, inner = Measured.of(plane), self.in_transit(), 0
         pose = replace(self, basis=np.hstack([self.basis, np.eye(transit.size)[:, transit]]))
         fit = Fit(measured, [pose if self.basis.size else self, *others], tick)
         for lines, steps in zip(_STAGES, _NOD_STEPS if self.nods else _STEPS, strict=True):
@@ -137,7 +146,9 @@ class Pose(Term):
             shots[rows] = self.basis.argmax(axis=1)
             notes.append(f"The data show {self.basis.shape[1]} interleaved shots.")
         extras = line_extras(plane, trace, shots)
-        extras["rejected"][rows] = fit.counted.max(axis=1) < _REJECTED
+        extras["rejected"][rows] = fit.counted.max(axis=1) < REJECTED
+        extras["misfit"] = np.full(len(trace), np.nan)
+        extras["misfit"][rows] = _excess(fit.line_misfits)
         if extras["rejected"].any():
             lines = in_runs("line", np.flatnonzero(extras["rejected"]))
             notes.append(f"No pose explains {lines}, so the model's prediction was used there.")
@@ -153,7 +164,7 @@ class Pose(Term):
     def _free(self, kept: BoolArray) -> Array:
         return self.basis[:, np.abs(self.basis[kept]).max(axis=0) > _LEAST_BASIS]
 
-    def _in_transit(self) -> BoolArray:
+    def in_transit(self) -> BoolArray:
         if self.times is None:
             return np.zeros(len(self.poses), bool)
         return np.asarray((np.abs(np.subtract.outer(self.times, self.nods)) < TRANSIT).any(axis=1))
@@ -178,6 +189,16 @@ class Pose(Term):
         return replace(self, poses=poses)
 
 
+def _anchors(poses: Array) -> Array:
+    """Return for each line a pose nearby, of few in all, at which the maps are moved exactly."""
+    anchors = np.zeros_like(poses)
+    while (far := np.abs(poses - anchors).max(axis=1) > _FIRST_ORDER).any():
+        apart = np.abs(poses[far, np.newaxis] - poses[far]).max(axis=2)
+        crowded = poses[far][(apart < 1).sum(axis=1).argmax()]
+        anchors[far & (np.abs(poses - crowded).max(axis=1) <= _FIRST_ORDER)] = crowded
+    return anchors
+
+
 def _by_coils(fit: Linearised) -> Iterator[Array]:
     """Yield the samples' derivatives by the object's three motions through the coil maps."""
     maps = np.ascontiguousarray(fit.encoding.maps[0])
@@ -187,12 +208,16 @@ def _by_coils(fit: Linearised) -> Iterator[Array]:
     return map(fit.encoding.of_coil_images, fit.block.grid.pose_derivatives(*slopes))
 
 
-def _trust(misfits: Array) -> Array:
+def _excess(misfits: Array) -> Array:
+    """Return what is above 1 for a line that stands out."""
     usual = scipy.ndimage.percentile_filter(misfits, _USUAL_PERCENTILE, _NEIGHBOURS, mode="mirror")
-    excess = misfits / (_OUTLIER * np.maximum(usual, NOISE_MISFIT))
+    return np.asarray(misfits / (_OUTLIER * np.maximum(usual, NOISE_MISFIT)))
+
+
+def _trust(misfits: Array) -> Array:
     # A bad line raises the misfit of its neighbours too, so only those near the peak count.
     is_worst = misfits > 0.6 * scipy.ndimage.maximum_filter1d(misfits, 5)
-    return np.asarray(1 / np.maximum(excess * is_worst, 1) ** _REJECTION_POWER)
+    return np.asarray(1 / np.maximum(_excess(misfits) * is_worst, 1) ** _REJECTION_POWER)
 
 
 def _still_kspace(fit: Fit) -> ComplexArray:

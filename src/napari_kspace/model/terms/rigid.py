@@ -1,7 +1,6 @@
 """The starts for rigid motion: a pose for each shot, shifts alone, and nods or drift."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -36,6 +35,7 @@ _LEAST_MOTION = 0.25  # pixels or degrees. Less is left alone, since regridding 
 _FEWEST_IN_SHOT = 4  # lines, below which a pose fits their noise
 _MISFIT_DETAIL = 96  # the readout's resolution, in lines: a line's misfit needs no fine detail
 _SCREEN_SIDE = 160  # central samples that show whether shifts are worth a search on all
+_SAME_POSE, _SAME_SHARE = 2.0, 0.1  # pixels or degrees, on all but this share of the lines
 _MAP_ERROR = 0.4  # what errors of the coil maps may add to the logarithm of a central line's misfit
 
 
@@ -80,16 +80,24 @@ def starts(
         if period and period not in tried:
             yield from _shots(measured, lines % period, tick)
     if rotation and motion in (None, "jerks", "drift") and (recorded is None or motion):
-        times = nods(
-            centred_times(plane)[measured.rows],
-            misfits(),
-            0 if measured.has_few_coils else _MAP_ERROR,
-            is_accelerated=bool(np.median(np.diff(lines)) > 2),
-        )
-        if turning := LinearOrder(plane, measured, region, tick).search(motion, times):
-            pose = Pose(*turning)
-            # A region asks for one part to be sharp, which a fit to all of the image would undo.
-            yield pose if region is None else replace(pose, basis=pose.basis[:, :0])
+        yield from _nods(LinearOrder(plane, measured, region, tick), misfits(), motion)
+
+
+def _nods(search: LinearOrder, misfits: Array, motion: str | None) -> Iterator[Pose]:
+    measured, first = search.measured, None
+    times = nods(
+        centred_times(search.plane)[measured.rows],
+        misfits,
+        0 if measured.has_few_coils else _MAP_ERROR,
+        is_accelerated=bool(np.median(np.diff(measured.grid.lines)) > 2),
+    )
+    if first := search.search(motion, times):
+        # A region asks for one part to be sharp, which a fit to all of the image would undo.
+        yield Pose(*(first if search.region is None else first._replace(basis=first.basis[:, :0])))
+    if motion != "drift" and search.region is None and (second := search.without_descent(times)):
+        apart = np.abs(second.poses - first.poses).max(axis=1) if first else np.inf
+        if np.mean(apart > _SAME_POSE) > _SAME_SHARE:
+            yield Pose(*second)
 
 
 def _shots(measured: Measured, shots: Array, tick: Tick) -> Iterator[Pose]:

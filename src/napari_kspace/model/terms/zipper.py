@@ -16,6 +16,7 @@ class Zippers(AddedSignal):
     """All of them."""
 
     artifact = "zipper"
+    compact_along = (-1,)
     columns: list[float]
 
     def describe(self, plane: Plane) -> str:

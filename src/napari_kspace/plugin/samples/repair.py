@@ -29,5 +29,13 @@ def moved_shot() -> list[LayerData]:
     return [opened(faults.with_lines_of(_abdomen(), moved, slice(3, None, 16)), "One moved shot")]
 
 
+def twitches() -> list[LayerData]:
+    return [opened(_abdomen(twitches=0.15), "Twitches")]
+
+
+def interference() -> list[LayerData]:
+    return [opened(faults.with_sensors(_abdomen(), 1.0, 2), "Interference, two sensors")]
+
+
 def nyquist_ghost() -> list[LayerData]:
     return [opened(faults.with_nyquist_ghost(_abdomen(), 0.3, 0.4), "N/2 ghost")]

@@ -16,6 +16,7 @@ from napari_kspace.core.result import Result
 from napari_kspace.engine.runner import Progress
 from napari_kspace.pipeline.correction import correct_as_planned
 from napari_kspace.pipeline.diagnosis import DOUBTFUL, diagnose
+from napari_kspace.pipeline.examination import is_misread
 from napari_kspace.pipeline.findings import ARTIFACTS, Finding
 from napari_kspace.pipeline.plan import Plan
 from napari_kspace.pipeline.recipe import read_recipe, write_recipe
@@ -163,7 +164,7 @@ class CorrectWidget(SourceWidget):
     def _show_findings(self, findings: tuple[Finding, ...]) -> str:
         self._is_examined = True
         scan = attached_scan(self._picker.required())
-        is_doubtful, is_raw = (scan.is_doubtful, scan.has_phase) if scan else (False, False)
+        is_doubtful, is_raw = (is_misread(scan), scan.has_phase) if scan else (False, False)
         self._checklist.show_findings(findings, is_complete=not is_doubtful, is_raw=is_raw)
         self._update_buttons()
         doubt = f"{DOUBTFUL} Inspect does both." if is_doubtful else ""

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
+from psygnal import Signal
 from qtpy.QtWidgets import QSizePolicy
 
 from napari_kspace.physics.arrays import Array
@@ -61,10 +62,18 @@ class Chart(Container[Widget]):
 class LinePlot(Chart):
     """Curves, with their legend above them."""
 
-    def __init__(self, viewer: ViewerModel, tooltip: str) -> None:
-        super().__init__(viewer, "plot", tooltip)
+    clicked = Signal(float)
+    """With the place along x."""
+
+    def __init__(self, viewer: ViewerModel, tooltip: str, name: str = "plot") -> None:
+        super().__init__(viewer, name, tooltip)
+        self._canvas.mpl_connect("button_press_event", self._on_press)
         self.curves: Mapping[str, tuple[Array, Array]] = {}
         self.marks: Mapping[str, Array] = {}
+
+    def _on_press(self, event: Any) -> None:
+        if event.xdata is not None:
+            self.clicked.emit(float(event.xdata))
 
     def plot(
         self,

@@ -10,10 +10,10 @@ from napari_kspace.physics.arrays import Array
 from napari_kspace.plugin.drawing import Canvas, Role
 from napari_kspace.plugin.kspace.panel import marked_samples
 from napari_kspace.plugin.widgets.diagnostics import Styles
-from napari_kspace.plugin.widgets.frame import CorrectionWidget
+from napari_kspace.plugin.widgets.line_misfits import LinesWidget
 
 
-class RepairWidget(CorrectionWidget):
+class RepairWidget(LinesWidget):
     """Finds and repairs bad samples, or refills those of a chosen Labels layer."""
 
     family = REPAIR

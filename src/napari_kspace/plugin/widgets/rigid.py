@@ -18,26 +18,26 @@ from napari_kspace.methods.rigid.projections import tight_outline
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 from napari_kspace.plugin.drawing import Canvas, Role
 from napari_kspace.plugin.sources import scan_loader
-from napari_kspace.plugin.widgets.frame import CorrectionWidget
 from napari_kspace.plugin.widgets.job import ticker
+from napari_kspace.plugin.widgets.line_misfits import LinesWidget
 from napari_kspace.plugin.widgets.plot import LinePlot
 from napari_kspace.plugin.widgets.saving import ask_target
 
 _SUPPORT = Role("support", (Labels, Shapes))
 _CURVES = ("phase", "read")
-_BY_LINE = ("trace", "motion", "time", "phase_error", "rejected")
 
 
-class RigidWidget(CorrectionWidget):
+class RigidWidget(LinesWidget):
     """Corrects rigid motion, and plots its trace."""
 
     family = RIGID
     drawings: ClassVar[Mapping[str, Role]] = {"roi": Role("sharpness ROI"), "support": _SUPPORT}
+    by_line = ("trace", "motion", "phase_error", *LinesWidget.by_line)
     prominent = ("trace", "expansion")
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self._traces: dict[Shape, Mapping[str, Array]] = {}
+        self._has_moved = False
         self._plot = LinePlot(napari_viewer, "How the object moved, on the slice on show.")
         roi = self._button(
             "draw_roi", "Draw ROI", "Measure sharpness only inside shapes.", self._draw_roi
@@ -55,35 +55,21 @@ class RigidWidget(CorrectionWidget):
         self.add_tool(outline, "support")
         self.add_output(self._plot)
         self.add_output(self._save)
-        self._picker.changed.connect(self._forget_traces)
-        napari_viewer.dims.events.point.connect(self._plot_trace)
-        self._plot_trace()
+        self._plot_lines()
 
     def on_result(self, result: Result, canvas: Canvas, plane: Shape | None) -> str:
-        self._traces = {}
-        # The user may have moved to another layer during the run.
-        is_current = canvas.source == self._picker.value
-        if is_current and result.report["changed"] and "motion" in result.extras:
-            by_line = {name: np.asarray(result.extras[name]) for name in _BY_LINE}
-            for index in np.ndindex(by_line["time"].shape[:-1]):
-                own = {name: values[index] for name, values in by_line.items()}
-                self._traces[index if plane is None else plane] = own
-        self._plot_trace()
-        return ""
-
-    def _forget_traces(self) -> None:
-        self._traces = {}
-        self._plot_trace()
+        self._has_moved = bool(result.report["changed"])
+        return super().on_result(result, canvas, plane)
 
     def _shown_trace(self) -> Mapping[str, Array] | None:
-        if not self._traces or self._picker.value not in self._viewer.layers:
-            return None
-        return self._traces.get(self.canvas().shown_plane)
+        lines = self._shown_lines()[0]
+        return lines if self._has_moved and "trace" in lines else None
 
-    def _plot_trace(self) -> None:
+    def _plot_lines(self) -> None:
+        super()._plot_lines()
         lines, curves, units, rejected = self._shown_trace(), {}, ["px"], np.zeros(0)
         if lines is not None:
-            order = np.argsort(lines["time"])[np.count_nonzero(lines["time"] < 0) :]
+            order = self._shown_lines()[1]
             times, values = lines["time"][order], lines["motion"][order].T
             curves = {name: (times, y) for name, y in zip(_CURVES, values, strict=False)}
             for name, y, unit in (

@@ -9,13 +9,14 @@ import numpy as np
 from napari_kspace.engine.method import Plane, Tick
 from napari_kspace.model.measured import Measured
 from napari_kspace.model.starts.nods.outward import (
+    TRANSIT,
     drift_basis,
     fit_outward,
     needed_functions,
     nod_basis,
     outer_nod,
 )
-from napari_kspace.model.starts.nods.turning import TurningLines
+from napari_kspace.model.starts.nods.turning import LARGE, TurningLines
 from napari_kspace.model.starts.sharpness.lines import Lines
 from napari_kspace.model.starts.shifts.search import PARAMETER_PENALTY, with_phase_model
 from napari_kspace.physics.arrays import Array, BoolArray
@@ -27,6 +28,8 @@ _COILS, _SEARCH_LINES, _MOST_LINES = 3, 176, 256
 _LAST_NOD = 0.9  # of the way to the last line. A later nod leaves too few lines to show its pose.
 # Blur that a nod and a drift must remove. On a still scan each reshapes the object a little.
 _NOD_THRESHOLD, _DRIFT_THRESHOLD = 0.004, 0.02
+# Lines beyond a nod that judge its move, until two counts agree within these pixels and degrees.
+_LOOKS_AHEAD, _AGREEMENT = (20, 32, 48), 2.5
 _MOST_DEGREES = 15.0  # noise alone can look sharper under a larger rotation
 
 
@@ -89,6 +92,41 @@ class LinearOrder:
             return None
         best = max(found, key=lambda entry: entry[0])[1]
         return self._with_outer_nods(best) if self.measured.has_few_coils and best.nods else best
+
+    def without_descent(self, nods: Sequence[float]) -> Nods | None:
+        """Place each nod by a wide search over all poses alone.
+
+        A large turn leaves wedges of k-space empty. Their blur would lead a descent astray.
+        """
+        if not nods:
+            return None
+        times, lines = centred_times(self.plane), self._turning_lines(_SEARCH_LINES)
+        at, moves = times[lines.grid.lines + len(times) // 2], dict[float, Array]()
+
+        def poses_at(times: Array) -> Array:
+            return np.asarray(
+                nod_basis(times, list(moves)) @ np.reshape([*moves.values()], (-1, 3))
+            )
+
+        for nod in sorted(nods, key=abs):
+            waiting = [other for other in nods if other * nod < 0 and other not in moves]
+            is_placed = ~nod_basis(at, waiting).any(axis=1) | (np.abs(at) < abs(nod))
+            is_placed &= (np.abs(np.subtract.outer(at, [nod, *moves])) > TRANSIT / 2).all(axis=1)
+            beyond, last = (at - nod) * np.sign(nod), np.full(3, np.inf)
+            for ahead in _LOOKS_AHEAD if (beyond[is_placed] > 0).any() else ():
+                self.tick(0.0)
+                kept = is_placed & (beyond < ahead)
+                move = lines.part(kept).likely_moves(poses_at(at[kept]), beyond[kept] > 0, LARGE)[0]
+                if np.abs(move).max() < 1:
+                    break
+                if np.abs(move - last).max() < _AGREEMENT:
+                    moves[nod] = move
+                    break
+                last = move
+        own = times[self.measured.rows]
+        gain = max(lines.blur_of(0 * poses_at(at)) - lines.blur_of(poses_at(at)), 0)
+        found = Nods("jerks", poses_at(own), nod_basis(own, list(moves)), gain, own, tuple(moves))
+        return found if moves else None
 
     def _with_outer_nods(self, found: Nods) -> Nods:
         """Look for one more nod on each side, which few coils show once inner lines fit."""

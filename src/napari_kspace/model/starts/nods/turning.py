@@ -22,8 +22,7 @@ from napari_kspace.physics.regrid import OffGridTransform
 
 _MARGIN = 8  # spare rows on each side, into which lines may turn
 # The grid on which a nod's move is searched for. Each angle costs a transform, and shifts little.
-_MOVES = np.arange(-32, 33) / 4  # pixels
-_TURNS = np.arange(-6.0, 6.5)  # degrees
+SMALL, LARGE = (8, 6), (20, 17)  # pixels and degrees, either way
 _CANDIDATES = 6  # local minima on that grid whose blur is computed
 _MINIMUM_WIDTH = (3, 5, 5)  # steps: minima within a degree and half a pixel are one move
 # The round window falls over this share of the radius, up to this one. A wider fall rings less,
@@ -85,18 +84,22 @@ class TurningLines:
             np.column_stack([down + 1e-9, across, (down + across) * lever**2 / 2]) / STRIDE**2
         )
 
-    def likely_moves(self, poses: Array, moved: BoolArray) -> list[Array]:
+    def likely_moves(self, poses: Array, moved: BoolArray, reach: Shape = SMALL) -> list[Array]:
         """Return the likeliest changes of pose that the `moved` lines share.
 
         Their image should match what the others predict, and have its edges where theirs are.
         """
+        moves, turns = (
+            np.arange(-4 * reach[0], 4 * reach[0] + 1) / 4,
+            np.arange(-reach[1], reach[1] + 1.0),
+        )
         known = gradient(self._padded(self._corrected(poses) * ~moved[:, np.newaxis]))
         down, across = (
-            np.exp(-2j * np.pi * np.outer(_MOVES, np.fft.fftfreq(size, whole / size))).astype("c8")
+            np.exp(-2j * np.pi * np.outer(moves, np.fft.fftfreq(size, whole / size))).astype("c8")
             for size, whole in zip(known.shape[-2:], self.grid.whole, strict=True)
         )
         costs, weights, strength = [], None, 0.0
-        for turn in _TURNS:
+        for turn in turns:
             samples = self._corrected(poses + np.outer(moved, (0, 0, turn)), moved)
             energy = power(gradient(self._padded(samples))).sum(axis=0)
             # Turning moves samples out of these lines, and that loss must not count as a gain.
@@ -113,7 +116,14 @@ class TurningLines:
         table = np.array(costs)
         lowest = np.argwhere(table == scipy.ndimage.minimum_filter(table, _MINIMUM_WIDTH))
         best = lowest[np.argsort(table[tuple(lowest.T)])[:_CANDIDATES]]
-        return [np.array([_MOVES[y], _MOVES[x], _TURNS[turn]]) for turn, y, x in best]
+        # The shift was found after turning back, and a pose turns first.
+        angles = np.radians(poses[moved, 2].mean() + turns[best[:, 0]])
+        shifts = (moves[best[:, 2]] - 1j * self.grid.aspect * moves[best[:, 1]]) * np.exp(
+            1j * angles
+        )
+        return list(
+            np.column_stack([-shifts.imag / self.grid.aspect, shifts.real, turns[best[:, 0]]])
+        )
 
     def _shifted(self, poses: Array) -> ComplexArray:
         return self.lines.corrected(self.lines.undoing(poses[:, :2].T))
