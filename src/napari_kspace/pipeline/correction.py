@@ -18,6 +18,7 @@ from napari_kspace.pipeline.examination import (
     BY_AVERAGING,
     DOUBTFUL,
     LOOKS,
+    NEED_MEASURED_LINES,
     Examination,
     folds_slices,
     is_misread,
@@ -113,11 +114,14 @@ def _treat(plan: Plan, chain: Chain) -> list[Finding]:
     findings: list[Finding] = []
     asked, is_aliased = plan.artifacts, False
     examination = _first_look(asked, chain)
+    unmeasured = NEED_MEASURED_LINES if chain.scan.bands and asked is None else ()
     for name in takewhile(lambda name: name != plan.stop_before, ARTIFACTS):
         artifact, found, known = ARTIFACTS[name], None, None
         step = plan.tuned.get(name, artifact.step)
         if asked is not None and name not in asked:
             reason: str | None = "It was not asked for."
+        elif name in unmeasured:
+            reason = "The lines of separated bands were computed, and not measured."
         else:
             reason = "The scan is still aliased." if is_aliased else obstacle(name, chain.scan)
         if not reason and (asked is None or step is None):
@@ -156,7 +160,9 @@ def _brought_up(examination: Examination, name: str, chain: Chain) -> Examinatio
     """Look again for what the steps so far may have changed or uncovered."""
     order = list(ARTIFACTS)
     if folds_slices(examination.scan) and not folds_slices(chain.scan):
-        return Examination(chain.scan, chain, order[order.index(name) :])
+        left_out = NEED_MEASURED_LINES if examination.scan.bands else ()
+        names = [later for later in order[order.index(name) :] if later not in left_out]
+        return Examination(chain.scan, chain, names)
     if name in ("partial_fourier", "truncation") and chain.scan is not examination.scan:
         return Examination(chain.scan, chain, [name, "truncation"])
     return examination

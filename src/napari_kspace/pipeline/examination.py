@@ -47,6 +47,8 @@ DOUBTFUL = (
 BY_AVERAGING = "No other channel predicts it, so the repetitions are averaged in those columns."
 
 _BETWEEN_LINES = (*(name for name in STARTS if name not in RECEIVER), "inconsistency")
+NEED_MEASURED_LINES = tuple(name for name in _BETWEEN_LINES if name != "nyquist_ghost")
+"""A fit would take the errors of a separation of bands for these. That ghost is found in edges."""
 _MOST_PLANES = 8  # more find what spoils few slices more often, and take longer
 _PROBES = 2  # of those, which are searched first and for everything
 _GOLDEN_RATIO = 0.618  # its multiples, modulo 1, spread most evenly

@@ -113,7 +113,9 @@ def test_every_slice_of_a_file_comes_out_in_order_and_in_place(tmp_path, write):
 def test_correct_separates_the_bands_or_says_what_it_lacks(tmp_path):
     scan = nk.read(from_ismrmrd(tmp_path))
     assert [finding.artifact for finding in nk.diagnose(scan, workers=1)] == ["multiband"]
-    assert nrmse(nk.correct(scan, artifacts="multiband").image, rss(SMALL)) < 0.03
+    result = nk.correct(scan, workers=1)
+    assert [outcome["artifact"] for outcome in result.report["outcomes"]] == ["multiband"]
+    assert nrmse(result.image, rss(SMALL)) < 0.03
     (tmp_path / "a.h5").unlink()
     report = nk.correct(nk.read(from_ismrmrd(tmp_path, has_reference=False)), workers=1).report
     assert report["outcomes"][0]["outcome"] == "found but not corrected"
