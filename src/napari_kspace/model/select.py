@@ -22,6 +22,8 @@ from napari_kspace.model.terms.added import AddedSignal
 _BLUR_WEIGHT = 5.0
 # After such a gain, with no more misfit left than this, a rival could hardly win by the margin.
 _DECISIVE, _NEAR_NOISE = 4 * MARGIN, 2.0
+# Its lines are mended from a still object. A fit of motion weights its own bad lines down.
+_BY_STILL_OBJECT = ("corrupted_lines",)
 _STILL_MISFIT = 1.5  # what the fit misses of a still head with little noise
 
 
@@ -94,9 +96,10 @@ class _Trial:
 def select(model: Model, starts: Mapping[str, Start], margin: float = MARGIN) -> Model:
     """Add terms from these starts, the best first. Of two that predict alike, the earlier wins."""
     while True:
-        waiting = [start for name, start in starts.items() if name not in model.selection.gains]
-        # Before any term is fitted there is always a search, since a drift leaves no misfit.
         is_fitted = any(term.needs_image for term in model.selection.terms)
+        done = {*model.selection.gains, *_BY_STILL_OBJECT * is_fitted}
+        waiting = [start for name, start in starts.items() if name not in done]
+        # Before any term is fitted there is always a search, since a drift leaves no misfit.
         if not waiting or (is_fitted and model.prediction.misfit < _STILL_MISFIT):
             return model
         if (best := _best(model, waiting, margin)) is None:
@@ -116,9 +119,7 @@ def _best(model: Model, starts: list[Start], margin: float) -> _Trial | None:
                 continue
             if isinstance(term, AddedSignal):
                 return trial  # it would mislead every other search
-            refined = term.refined(model.plane, model.selection.terms, model.tick)
-            if refined is not term and not _beats(trial, further := _tried(model, refined)):
-                trial = further
+            trial = _refined(trial, model)
             if best is None or _beats(trial, best):
                 best = trial
                 if best.leaves(_STILL_MISFIT):
@@ -134,6 +135,14 @@ def _tried(model: Model, term: Term) -> _Trial:
     if isinstance(term, AddedSignal):
         return _Trial(term, trial, term.gain(model.plane))
     return _Trial(term, trial, trial.prediction.gain_over(model.prediction) if can_fit else -np.inf)
+
+
+def _refined(trial: _Trial, model: Model) -> _Trial:
+    """Keep the better score: a refined term has parameters that only all samples can hold."""
+    term = trial.term.refined(model.plane, model.selection.terms, model.tick)
+    if term is trial.term:
+        return trial
+    return replace(max(trial, _tried(model, term), key=lambda own: own.gain), term=term)
 
 
 def _is_unproven(trial: _Trial, model: Model) -> bool:

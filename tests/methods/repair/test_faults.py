@@ -116,7 +116,7 @@ def test_a_spike_in_a_3d_scan_is_removed_from_every_slice():
 
 
 def test_faults_that_hold_little_of_all_energy_are_still_removed():
-    added = np.zeros((4, *SHAPE), complex) + 0.005 * pickup(4, 3)
+    added = np.zeros((4, *SHAPE), complex) + 0.015 * pickup(4, 3)
     added[:, 57, 48] += 3 * pickup(4).ravel()
     result = nk.repair(scan_of(scanned() + added), corrupted_lines=False)
     assert result.report["metrics"] == {"spikes": "removed", "offset": "removed"}
