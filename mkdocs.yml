@@ -35,6 +35,7 @@ nav:
       - rigid-motion.md
       - sense.md
       - epi.md
+      - radial-spiral.md
       - partial-fourier.md
       - 3d.md
   - In napari:

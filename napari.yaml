@@ -30,6 +30,9 @@ contributions:
     - id: napari-kspace.repair
       title: Repair
       python_name: napari_kspace.plugin.widgets.repair:RepairWidget
+    - id: napari-kspace.off_grid
+      title: Radial and spiral
+      python_name: napari_kspace.plugin.widgets.off_grid:OffGridWidget
     - id: napari-kspace.ringing
       title: Ringing
       python_name: napari_kspace.plugin.widgets.ringing:RingingWidget
@@ -114,6 +117,15 @@ contributions:
     - id: napari-kspace.sample_nyquist_ghost
       title: N/2 ghost
       python_name: napari_kspace.plugin.samples.repair:nyquist_ghost
+    - id: napari-kspace.sample_radial
+      title: Radial, 55 spokes with gradient delays
+      python_name: napari_kspace.plugin.samples.off_grid:radial
+    - id: napari-kspace.sample_spiral
+      title: Spiral, off resonance
+      python_name: napari_kspace.plugin.samples.off_grid:spiral
+    - id: napari-kspace.sample_propeller
+      title: PROPELLER, moving head
+      python_name: napari_kspace.plugin.samples.off_grid:propeller
     - id: napari-kspace.sample_rigid_shots
       title: Head motion, 8 shots, accelerated
       python_name: napari_kspace.plugin.samples.rigid:shots
@@ -238,6 +250,15 @@ contributions:
     - command: napari-kspace.sample_shot_phase
       key: shot-phase
       display_name: Diffusion in 2 shots
+    - command: napari-kspace.sample_radial
+      key: radial
+      display_name: Radial, 55 spokes with gradient delays
+    - command: napari-kspace.sample_spiral
+      key: spiral
+      display_name: Spiral, off resonance
+    - command: napari-kspace.sample_propeller
+      key: propeller
+      display_name: PROPELLER, moving head
     - command: napari-kspace.sample_veins
       key: veins
       display_name: Partial Fourier, veins with sharp phase
@@ -265,6 +286,8 @@ contributions:
       display_name: SENSE
     - command: napari-kspace.partial_fourier
       display_name: Partial Fourier
+    - command: napari-kspace.off_grid
+      display_name: Radial and spiral
     - command: napari-kspace.compare
       display_name: Compare
     - command: napari-kspace.simulate
@@ -286,5 +309,6 @@ contributions:
       - command: napari-kspace.rigid
       - command: napari-kspace.sense
       - command: napari-kspace.partial_fourier
+      - command: napari-kspace.off_grid
       - command: napari-kspace.compare
       - command: napari-kspace.simulate

@@ -78,6 +78,9 @@ CASES = {
     "ghosts": ("abdomen", 1, _simulated(ghosts="radial band-reject")),
     "inconsistency": ("shepp-logan", 4, _fault(_with_unsteady_gain)),
     "partial_fourier": ("shepp-logan", 1, _simulated(partial_fourier=0.55)),
+    "gradient_delays": ("shepp-logan", 4, _simulated(sampling="golden", delays=(1.5, -1))),
+    "off_resonance": ("abdomen", 4, _simulated(sampling="spiral", off_resonance=2)),
+    "streaks": ("shepp-logan", 8, _simulated(sampling="golden", readouts=34)),
     "truncation": ("shepp-logan", 1, _simulated(truncation=64)),
 }
 

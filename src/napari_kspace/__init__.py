@@ -10,6 +10,7 @@ from napari_kspace.core.version import VERSION
 from napari_kspace.io.reading import read, read_result
 from napari_kspace.io.writing import write
 from napari_kspace.methods.ghosts import deghost
+from napari_kspace.methods.off_grid import reconstruct
 from napari_kspace.methods.partial_fourier import partial_fourier, susceptibility_weighted
 from napari_kspace.methods.repair import repair
 from napari_kspace.methods.rigid import refocus
@@ -37,6 +38,7 @@ __all__ = [
     "prepare_sense",
     "read",
     "read_result",
+    "reconstruct",
     "refocus",
     "repair",
     "save_recipe",

@@ -31,7 +31,8 @@ def _python():
             yield from _arguments(name, value)
     yield from _arguments("Scan.from_array", nk.Scan.from_array)
     yield from _arguments("Finding", nk.Finding)
-    results = {family.function: getattr(nk, family.function)(scan) for family in FAMILIES}
+    on_grid = (family.function for family in FAMILIES if family.off_grid != "samples")
+    results = {function: getattr(nk, function)(scan) for function in on_grid}
     for value in (scan, scan.geometry, results["unring"], operator, nk.Finding("", "", "")):
         names = (name for name in dir(value) if not name.startswith("_"))
         if value is scan.geometry:

@@ -20,6 +20,7 @@ SIZES = (8, 4096)
 """The least and the most pixels along an axis."""
 
 _FLAT = 1e-3  # of the points' spread along their longer axis: less across it is one line
+_NEAR = 8  # cells
 _JUMP = 0.25  # of their reach: a usual step this long is no path
 
 
@@ -72,6 +73,22 @@ class OffGrid:
         one = (np.newaxis,) * len(index)
         samples, points = self.samples[index][one], self.points_at(index)[one]
         return replace(self, samples=samples, points=points, gridded=gridded)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Where the samples of one plane lie."""
+
+    points: FloatArray
+    matrix: Shape
+    dwell: float | None
+
+    @property
+    def surrounds_centre(self) -> bool:
+        """Whether it has samples in each quadrant, close enough to the centre for coil maps."""
+        cycles = as_places(self.points * self.matrix[::-1])
+        near = cycles[(np.abs(cycles) > 1) & (np.abs(cycles) < _NEAR)]
+        return len(np.unique(np.angle(near) // (np.pi / 2) % 4)) == 4
 
 
 def measured_readouts(samples: Array) -> BoolArray:

@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 from napari_kspace.core.axes import PLANE_AXES
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.lazy import Stack
+from napari_kspace.core.off_grid import Trajectory
 from napari_kspace.core.provenance import OptionValue
 from napari_kspace.core.scan import Scan
 from napari_kspace.core.volume import Check
@@ -57,6 +58,8 @@ class Plane:
     """Whether it is part of a 3D scan, where no line of a slice is a single moment."""
     axes: tuple[str, str] = PLANE_AXES
     """Across a 3D scan's readout, partitions take the place of the readout."""
+    trajectory: Trajectory | None = None
+    """If it is set, `kspace` and `mask` are the samples along it, (coil, readout, sample)."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,8 @@ class CorrectedPlane:
     extras: Mapping[str, Array] = field(default_factory=dict)
     """Arrays that do not depend on it either."""
     images: Mapping[str, Array] = field(default_factory=dict)
-    """Further extras, which get the scale of the data back. ``navigators`` go to the scan."""
+    """Further extras, which get the scale of the data back. ``navigators`` and ``samples`` go to
+    the scan."""
     chosen: Mapping[str, object] = field(default_factory=dict)
     """The values taken for options that were left automatic."""
     notes: tuple[str, ...] = ()
@@ -174,6 +178,8 @@ class Family:
     """Whether its methods take so many small steps in Python that threads gain little."""
     extras: Callable[[Scan, Scan], Mapping[str, Stack]] | None = None
     """Makes the extras that all of its methods share, from the source and the changed scan."""
+    off_grid: Literal["refused", "gridded", "samples"] = "refused"
+    """What its methods get of a scan with a trajectory. With samples, they take no other."""
 
     @property
     def default(self) -> str:

@@ -20,7 +20,7 @@ from napari_kspace.core.volume import TURNED_AXES, filled_volume_mask
 from napari_kspace.engine.collector import Collector
 from napari_kspace.engine.job import Job
 from napari_kspace.engine.method import Correct, CorrectedPlane, Plane, Sweep, Tick
-from napari_kspace.engine.planes import scaled, unscaled
+from napari_kspace.engine.planes import scaled, unscaled, with_samples
 from napari_kspace.engine.scan_options import options_of_plane
 from napari_kspace.engine.workers import MOST_PROCESSES, in_processes
 from napari_kspace.physics.arrays import BoolArray, Shape
@@ -53,10 +53,15 @@ def correct_planes(job: Job, scan: Scan, sweep: Sweep, *, spill: bool) -> tuple[
         with scipy.fft.set_workers(transform_threads):
             kspace = scan.kspace[index]
             if (plane := scaled(prepared, index, kspace, axes)) is not None:
+                mask = plane.mask
+                if scan.off_grid and job.family.off_grid == "samples":
+                    plane = with_samples(plane, scan.off_grid)
                 answer = _attempt(correct, plane, options_of_plane(options, stack, index), tick)
                 if answer is None:
                     failed.append(index)
                     answer = CorrectedPlane.unchanged(plane, _FAILED.format(job.method.name))
+                if plane.trajectory and not answer.changed:
+                    answer = replace(answer, mask=mask, images={"samples": plane.kspace})
                 collected.add(index, unscaled(answer, plane, kspace), plane.scale)
         tick(1.0)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_kspace.core.axes import PLANE_AXES
+from napari_kspace.core.off_grid import OffGrid, Trajectory, measured_readouts
 from napari_kspace.core.scan import (
     Scan,
     is_volume,
@@ -68,12 +69,23 @@ def _brightness(kspace: Array) -> float:
     return float(np.float32(max(np.percentile(image, 99), 0.1 * image.max())))
 
 
+def with_samples(plane: Plane, off_grid: OffGrid) -> Plane:
+    """Put the samples in the place of the k-space that was gridded from them."""
+    samples = read_only(np.asarray(off_grid.samples[plane.index] / plane.scale, np.complex64))
+    return replace(
+        plane,
+        kspace=samples,
+        mask=np.broadcast_to(measured_readouts(samples)[:, np.newaxis], samples.shape[1:]),
+        trajectory=Trajectory(off_grid.points_at(plane.index), plane.mask.shape, off_grid.dwell),
+    )
+
+
 def unscaled(answer: CorrectedPlane, plane: Plane, original: Array) -> CorrectedPlane:
     images = {title: image * plane.scale for title, image in answer.images.items()}
     if not answer.changed:
         return replace(answer, images=images)
     kspace = (answer.kspace * plane.scale).astype(np.complex64, copy=False)
-    if kspace.shape == original.shape:
+    if kspace.shape == original.shape and plane.trajectory is None:
         # Scaling there and back would move the samples that were kept by a rounding error.
         np.copyto(kspace, original, where=answer.kspace == plane.kspace)
     return replace(answer, kspace=kspace, images=images)

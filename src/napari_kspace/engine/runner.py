@@ -6,7 +6,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from napari_kspace.core.errors import KspaceError
+from napari_kspace.core.off_grid import OffGrid
 from napari_kspace.core.provenance import Step
 from napari_kspace.core.result import Result
 from napari_kspace.core.scan import Scan
@@ -45,7 +48,21 @@ def check_scan(scan: object, function: str) -> None:
         raise KspaceError(f"{function} takes a Scan, not {type(scan).__name__}. Use {way}.")
 
 
+def check_sampling(family: Family, scan: Scan) -> None:
+    if scan.off_grid and family.off_grid == "refused":
+        raise KspaceError(
+            f"{family.function} works on the lines of a Cartesian scan, and gridding has mixed "
+            "this scan's readouts. Use reconstruct, which fits them where they lie."
+        )
+    if not scan.off_grid and family.off_grid == "samples":
+        raise KspaceError(
+            f"{family.function} needs a radial, spiral or PROPELLER scan, and this one has no "
+            "trajectory. Use correct."
+        )
+
+
 def planned(job: Job, scan: Scan, given: Any) -> SweepPlan:
+    check_sampling(job.family, scan)
     options, plan = fitted_options(given, scan), job.method.plan
     own = None if plan is None else plan(scan, options, job.monitor.check)
     return own or SweepPlan(scan, (Sweep("slice", options),))
@@ -58,6 +75,15 @@ def result_of(
     scan = replace(corrected, history=(*source.history, step)) if account.changed else source
     if account.changed and job.method.finish is not None:
         scan = job.method.finish(scan, given)
+    if (samples := account.extras.pop("samples", None)) is not None and account.changed:
+        own = source.off_grid
+        if own is None or "points" in account.extras:
+            own = OffGrid(
+                samples=samples,
+                points=np.asarray(account.extras.pop("points")),
+                gridded=scan.kspace,
+            )
+        scan = replace(scan, off_grid=replace(own, samples=samples, gridded=scan.kspace))
     if "navigators" in account.extras:
         scan = replace(scan, navigators=account.extras.pop("navigators"))
     if account.changed and job.family.extras is not None:

@@ -161,6 +161,14 @@ def _live(plane: Plane) -> tuple[Plane, BoolArray | slice]:
     ), live
 
 
+def gain_in_words(selection: Selection, name: str) -> str:
+    if (gain := selection.gains[name]) < MARGIN:
+        return "Undoing that sharpens the image, and predicts hidden samples no worse."
+    return (
+        f"With that in the model, the error of prediction falls by {-100 * np.expm1(-gain):.0f} %."
+    )
+
+
 def warning(problem: str) -> str:
     return (
         f"Warning: this correction has probably done harm, since {problem}. Compare the result "

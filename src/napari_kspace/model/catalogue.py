@@ -2,15 +2,20 @@
 
 from napari_kspace.model.term import Start
 from napari_kspace.model.terms import (
+    bad_readouts,
     breathing,
+    delays,
     ghosts,
     interference,
     odd_even,
+    off_resonance,
     offset,
     outliers,
+    readout_pose,
     rigid,
     shot_phase,
     spikes,
+    streaks,
     vessels,
     zipper,
 )
@@ -33,3 +38,12 @@ STARTS: dict[str, Start] = RECEIVER | {
     "breathing": breathing.starts,
 }
 """The simpler explanations come first, since they win a tie."""
+
+OFF_GRID_STARTS: dict[str, Start] = {
+    "streaks": streaks.starts,
+    "gradient_delays": delays.starts,
+    "off_resonance": off_resonance.starts,
+    "corrupted_lines": bad_readouts.starts,
+    "rigid_motion": readout_pose.starts,
+}
+"""Those of a scan with a trajectory."""

@@ -35,7 +35,6 @@ from napari_kspace.physics.fourier import (
     to_kspace,
     uncentred,
 )
-from napari_kspace.physics.moving import LineTransform
 from napari_kspace.physics.priors import ReweightedPrior
 from napari_kspace.physics.solvers import Operator, conjugate_gradients
 
@@ -99,13 +98,13 @@ class Fit:
         shape, known = self.block.image_shape, self.images.shape[1:]
         self.maps = unit_length(interpolate(self.maps, shape))
         energy = power(self.block.samples) / len(self.maps)
-        self.signal = local_mean(energy, self.block.mask, _SIGNAL_WIDTH)
+        self.signal = self.block.local_mean(energy, self.block.mask, _SIGNAL_WIDTH)
         """The local power of each sample, in one coil."""
         self.floor = self.measured.noise + _MODEL_ERROR**2 * self.signal
         """The power of the residual that a right model leaves."""
         self._encode()
         # Beyond what has been solved for, start from the lines themselves.
-        first = to_kspace(self.encoding.adjoint(self.block.samples * self.counted))
+        first = to_kspace(self.encoding.adjoint(self.block.samples * self._gridding))
         is_known = resize_centred(np.ones(np.maximum(np.subtract(known, MARGIN), 0), bool), shape)
         first[1:] = 0
         for own, solved in zip(first, resize_centred(to_kspace(self.images), shape), strict=False):
@@ -180,7 +179,8 @@ class Fit:
     def weights(self) -> Array:
         """Return W."""
         counted = self.counted
-        variance = np.maximum(local_mean(self.errors, counted, _RESIDUAL_WIDTH), self.floor)
+        variance = self.block.local_mean(self.errors, counted, _RESIDUAL_WIDTH)
+        variance = np.maximum(variance, self.floor)
         return np.asarray(counted * np.maximum(self.measured.noise / variance, _LEAST_WEIGHT))
 
     @property
@@ -198,13 +198,22 @@ class Fit:
         # Lines that were skipped have no time, so they show the still object.
         kspace[:coils] = resize_centred(to_kspace(self.maps * self.images[0]), measured.grid.whole)
         samples = measured.samples.copy()
-        samples[:coils] += self._linearised(self._encoding(terms), terms).predicted
+        samples[:coils] += self.predicted_with(terms)
         samples[:coils] -= self.state.predicted
         kspace[:, measured.rows] = resize_centred(samples, measured.grid.whole[1:])
         return mix(np.linalg.inv(measured.mixing), kspace)
 
+    def predicted_with(self, terms: Sequence[Term]) -> Array:
+        """Return the block's samples that the images would give with other terms in place."""
+        return self._linearised(self._encoding(terms), terms).predicted
+
+    @property
+    def _gridding(self) -> Array:
+        """The weights with which the adjoint is about the inverse."""
+        return np.asarray(self.counted * self.block.areas)
+
     def _encoding(self, terms: Sequence[Term]) -> Encoding:
-        fourier = LineTransform(self.maps.shape[1:], self.block.grid)
+        fourier = self.block.transform(self.maps.shape[1:])
         encoding = Encoding(self.maps[np.newaxis], fourier)
         for term in terms:
             encoding = term.applied(encoding, self.block, self.kept)
@@ -229,7 +238,7 @@ class Fit:
         return partial(filtered, transfer=1 / (uncentred(density) + smoothing))
 
     def _refit_maps(self) -> None:
-        residuals = self.encoding.to_coil_images(self.residual * self.counted)
+        residuals = self.encoding.to_coil_images(self.residual * self._gridding)
         # The maps would absorb what a term adds to the tissue, so there they follow those beside.
         alone = ~self.encoding.maps[1:, 0].any(axis=0)
         change = map_change(self.maps, self.images[:1] * alone, residuals, _MAP_WIDTH)
@@ -237,14 +246,6 @@ class Fit:
         self.residual -= self.encoding.of_coil_images(change * self.images[:1]) * self.usable
         self.terms = [term.refitted(self.images[1:], residuals) for term in self.terms]
         self._encode()
-
-
-def local_mean(values: Array, counted: Array, width: float) -> Array:
-    total, count = (
-        scipy.ndimage.gaussian_filter(np.asarray(a, np.float32), width, truncate=2.5)
-        for a in (values * counted, counted)
-    )
-    return np.asarray(total / np.maximum(count, 1e-3))
 
 
 def _each(operators: Sequence[Operator], images: Array) -> Array:

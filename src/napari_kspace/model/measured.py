@@ -1,6 +1,7 @@
 """The lines that the scanner measured, in the form that the model is fitted to."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import scipy
@@ -12,8 +13,9 @@ from napari_kspace.physics.coils.compression import virtual_coils
 from napari_kspace.physics.coils.smooth import CENTRE, smooth_maps
 from napari_kspace.physics.coils.whitening import mix, whitening
 from napari_kspace.physics.fourier import centred_extent, frequencies, resize_centred, to_image
-from napari_kspace.physics.moving import LineGrid
+from napari_kspace.physics.moving import LineGrid, LineTransform
 from napari_kspace.physics.noise import estimated_covariance
+from napari_kspace.physics.operators import LinearOperator
 
 MARGIN = 8
 """Samples around the measured ones, on both sides together, into which lines may turn."""
@@ -21,9 +23,17 @@ MARGIN = 8
 SEARCH_COILS, MOST_COILS = 6, 12
 """Virtual coils in a search, and in the last fit. More take longer, and hold little more signal."""
 
+LEAST_NOISE = 1e-6
+"""Of the bright parts, squared: weights stay finite without noise."""
+
+# The scored block is tall, since whatever happens, happens to lines. Its readout has the resolution
+# of this many lines: more would show finer things, and take longer.
+_LINES, _DETAIL = 256, 64
+# Runs within lines are hidden. A whole line would hide its own pose or depth too.
+_HIDDEN_SHARE, _RUN = 0.12, 4
+_ECHO = (3, 6)  # lines and samples from the centre, which no others could predict
 _FEWEST_SAMPLES = 24  # along each axis, which is what the coil maps are taken from
 _FEWEST_FITTED = 16
-_LEAST_NOISE = 1e-6  # of the bright parts, squared: weights stay finite without noise
 _ROUNDING = 1e-3  # of the bright parts: an imaginary part below this is no phase
 
 
@@ -50,7 +60,7 @@ class Measured:
         mixing = virtual_coils(whitening(covariance), plane.kspace, len(plane.kspace))[0]
         samples, own = (resize_centred(a[..., rows, :], width) for a in (plane.kspace, mask))
         grid = LineGrid(frequencies(len(rows))[rows], width[0], mask.shape, plane.aspect)
-        noise = max(float(covariance.diagonal().real.mean()), _LEAST_NOISE / len(covariance))
+        noise = max(float(covariance.diagonal().real.mean()), LEAST_NOISE / len(covariance))
         centre = mix(mixing, resize_centred(plane.kspace, CENTRE))
         return cls(mix(mixing, samples), own, grid, noise, mixing, centre)
 
@@ -66,6 +76,11 @@ class Measured:
         return np.asarray(self.grid.lines + self.grid.whole[0] // 2)
 
     @property
+    def areas(self) -> Array | float:
+        """The cells of k-space that each sample stands for."""
+        return 1
+
+    @property
     def has_few_coils(self) -> bool:
         """Whether some image fits almost any lines, so that a misfit says little."""
         return len(self.samples) <= 2
@@ -75,7 +90,7 @@ class Measured:
         extents = 2 * int(np.abs(self.grid.lines + 0.5).max() + 0.5), self.grid.samples
         return tuple(scipy.fft.next_fast_len(extent + MARGIN) for extent in extents)
 
-    def strongest(self, coils: int) -> "Measured":
+    def strongest(self, coils: int) -> Self:
         return replace(self, samples=self.samples[:coils], mixing=self.mixing[:coils])
 
     def maps(self, width: float) -> ComplexArray:
@@ -102,6 +117,40 @@ class Measured:
         kspace = np.zeros((*values.shape[:-2], *shape), values.dtype)
         kspace[..., self.grid.lines + shape[0] // 2, :] = resize_centred(values, shape[1:])
         return kspace
+
+    def transform(self, shape: Shape) -> LinearOperator:
+        """Return the way from still coil images to the samples."""
+        return LineTransform(shape, self.grid)
+
+    def local_mean(self, values: Array, counted: Array, width: float) -> Array:
+        """Average over this many cells of k-space."""
+        total, count = (
+            scipy.ndimage.gaussian_filter(np.asarray(a, np.float32), width, truncate=2.5)
+            for a in (values * counted, counted)
+        )
+        return np.asarray(total / np.maximum(count, 1e-3))
+
+    def scored(self) -> tuple[int, int, BoolArray]:
+        """Return the lines and the width of the block that is scored, and what to hide of it."""
+        width = self.width_for(_DETAIL)
+        lines = self.central(_LINES, width)[0].grid.lines
+        echo = np.outer(np.abs(lines) <= _ECHO[0], np.abs(frequencies(width)) <= _ECHO[1])
+        return _LINES, width, hidden_runs(len(lines), width, _RUN) & ~echo
+
+    def gap_errors(self, images: Array) -> Array | float:
+        """Return the power by which gridding would miss these coil images, near each sample."""
+        return 0
+
+
+def hidden_runs(lines: int, width: int, run: int) -> BoolArray:
+    """Return the same pattern every time, so that a scan always gets the same answer."""
+    random = np.random.default_rng(0)
+    runs = (np.arange(width) + random.integers(run, size=(lines, 1))) // run
+    # Every line hides its share, so that none escapes the score.
+    ranks = random.permuted(np.tile(np.arange(width // run), (lines, 1)), axis=1)
+    return np.asarray(
+        np.take_along_axis(ranks, runs % (width // run), 1) < _HIDDEN_SHARE * width / run
+    )
 
 
 def obstacle(plane: Plane) -> str | None:
@@ -133,6 +182,8 @@ def measured_lines(plane: Plane) -> BoolArray:
 
 def can_be_fitted(plane: Plane) -> bool:
     """Whether it has enough samples around its centre for coil maps, and to hide some."""
+    if plane.trajectory is not None:
+        return plane.trajectory.surrounds_centre and min(plane.trajectory.matrix) >= _FEWEST_FITTED
     pattern = SamplingPattern.of(plane.mask)
     has_centre = all(axis.first < 0 < axis.last for axis in (pattern.phase, pattern.read))
     return has_centre and min(pattern.phase.count, pattern.read.count) >= _FEWEST_FITTED

@@ -7,7 +7,7 @@ of two misfits on the same samples, so it does not depend on how well the noise 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -18,7 +18,7 @@ from napari_kspace.model.measured import Measured
 from napari_kspace.model.term import Term
 from napari_kspace.physics.arrays import Array, BoolArray, ComplexArray
 from napari_kspace.physics.envelope import local_power, sample_power
-from napari_kspace.physics.fourier import frequencies, power, to_image
+from napari_kspace.physics.fourier import power, to_image
 
 MARGIN = 0.15
 """The gain that a term needs. On still scans, recorded ones too, wrong terms gain up to 0.1."""
@@ -27,12 +27,6 @@ TIE = 0.05
 AT_NOISE = 1.25
 """The misfit below which a model has left nothing to explain."""
 
-# The block is tall, since whatever happens, happens to lines. Its readout has the resolution of
-# this many lines: more would show finer things, and take longer.
-_LINES, _DETAIL = 256, 64
-# Runs within lines are hidden. A whole line would hide its own pose or depth too.
-_HIDDEN_SHARE, _RUN = 0.12, 4
-_ECHO = (3, 6)  # lines and samples from the centre, which no others could predict
 _IS_FREE = (False, False, True, True)  # in each step, whether the terms' parameters are refitted
 _THERE, _AROUND = 0.01, 7  # of an added signal's peak power, and the samples around that
 _LEAST_RESIDUAL = 0.1  # of the floor. One coil leaves next to none, and a ratio of that is chance.
@@ -51,18 +45,26 @@ class Prediction:
     share: Array
     """Of signal in each sample. One that holds only noise says nothing of any model."""
     floor: Array
+    gaps: Array | float = 0
+    """The part of `errors` that plain gridding adds."""
 
     @classmethod
     def of(cls, measured: Measured, terms: Sequence[Term], tick: Tick) -> "Prediction":
-        fit, width = Fit(measured, terms, tick), measured.width_for(_DETAIL)
-        hidden = _hidden(measured.central(_LINES, width)[0].grid.lines, width)
-        fit.use(_LINES, width, hidden)
+        fit, (lines, width, hidden) = Fit(measured, terms, tick), measured.scored()
+        fit.use(lines, width, hidden)
         for is_free in _IS_FREE:
             fit.step(is_free=is_free)
         share = 1 - measured.noise / np.maximum(fit.signal, measured.noise)
         mended = [term.weights(measured)[fit.kept] for term in terms if not term.needs_image]
         judged = fit.usable * np.prod([np.ones(len(hidden)), *mended], axis=0)[:, np.newaxis]
-        return cls(fit.errors / fit.floor, hidden, fit.trusted, judged, share + 1e-6, fit.floor)
+        is_filled = any(term.fills_gaps for term in terms)
+        gaps = 0 if is_filled else fit.block.gap_errors(fit.maps * fit.images[0]) / fit.floor
+        errors = fit.errors / fit.floor + gaps
+        return cls(errors, hidden, fit.trusted, judged, share + 1e-6, fit.floor, gaps)
+
+    def filled(self) -> "Prediction":
+        """Return it with a term that `fills_gaps`, which changes no fit."""
+        return replace(self, errors=self.errors - self.gaps, gaps=0)
 
     @property
     def misfit(self) -> float:
@@ -101,14 +103,3 @@ def direct_gain(
 
 def _log_ratio(above: Array, below: Array) -> float:
     return float(np.log((above.sum(dtype=float) + 1e-30) / (below.sum(dtype=float) + 1e-30)))
-
-
-def _hidden(lines: Array, width: int) -> BoolArray:
-    """Return the same pattern every time, so that a scan always gets the same answer."""
-    random = np.random.default_rng(0)
-    runs = (np.arange(width) + random.integers(_RUN, size=(len(lines), 1))) // _RUN
-    # Every line hides its share, so that none escapes the score.
-    ranks = random.permuted(np.tile(np.arange(width // _RUN), (len(lines), 1)), axis=1)
-    hidden = np.take_along_axis(ranks, runs % (width // _RUN), 1) < _HIDDEN_SHARE * width / _RUN
-    echo = np.outer(np.abs(lines) <= _ECHO[0], np.abs(frequencies(width)) <= _ECHO[1])
-    return np.asarray(hidden & ~echo)

@@ -13,6 +13,7 @@ import numpy as np
 
 from napari_kspace.engine.method import Plane, Tick
 from napari_kspace.model.measured import Measured, can_be_fitted
+from napari_kspace.model.off_grid import measured_of
 from napari_kspace.model.prediction import MARGIN, TIE, Prediction
 from napari_kspace.model.term import Start, Term
 from napari_kspace.model.terms.added import AddedSignal
@@ -57,14 +58,16 @@ class Model:
     """Whose virtual coils to use, so that two models can be compared."""
     unproven: dict[str, tuple[Term, float]] = field(default_factory=dict)
     """As in `Selection`. The search on this model fills it."""
+    scored: Prediction | None = None
+    """Its `prediction`, if that is known already."""
 
     @cached_property
     def measured(self) -> Measured:
-        return self.like.holding(self.plane.kspace) if self.like else Measured.of(self.plane)
+        return self.like.holding(self.plane.kspace) if self.like else measured_of(self.plane)
 
     @cached_property
     def prediction(self) -> Prediction:
-        return Prediction.of(self.measured, self.selection.terms, self.tick)
+        return self.scored or Prediction.of(self.measured, self.selection.terms, self.tick)
 
     @cached_property
     def rest(self) -> Plane:
@@ -80,7 +83,8 @@ class Model:
         old = self.selection
         selection = replace(old, terms=(*old.terms, term), gains={**old.gains, term.artifact: gain})
         plane = replace(self.plane, kspace=term.cleaned(self.plane.kspace))
-        return Model(plane, self.tick, selection)
+        scored = self.prediction.filled() if term.fills_gaps else None
+        return Model(plane, self.tick, selection, scored=scored)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +109,7 @@ def select(model: Model, starts: Mapping[str, Start], margin: float = MARGIN) ->
         if (best := _best(model, waiting, margin)) is None:
             return model
         model = model.with_term(best.term, best.gain)
+        model = replace(model, scored=best.model.prediction) if best.term.needs_image else model
 
 
 def _best(model: Model, starts: list[Start], margin: float) -> _Trial | None:

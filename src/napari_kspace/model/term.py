@@ -56,6 +56,8 @@ class Term(ABC):
     """Its name in findings and reports. A model holds at most one term of each name."""
     needs_image: ClassVar[bool] = True
     """False for a term that `cleaned` removes."""
+    fills_gaps: ClassVar[bool] = False
+    """Whether the fitted image, and not plain gridding, fills k-space between readouts."""
 
     @property
     def blur_removed(self) -> float:

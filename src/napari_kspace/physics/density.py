@@ -67,9 +67,20 @@ def transform_at(points: Array, matrix: Shape, oversampling: float = 2) -> OffGr
     return OffGridTransform(matrix, down, across, oversampling)
 
 
-def gridded_images(samples: Array, points: Array, matrix: Shape, areas: Array) -> ComplexArray:
+def gridded_images(
+    samples: Array, points: Array, matrix: Shape, areas: Array | float
+) -> ComplexArray:
     """Return the coil images of (coil, ...) samples, on the scale of `to_image`."""
     return transform_at(points, matrix).adjoint(samples * areas)
+
+
+def nearest_cells(points: Array, matrix: Shape) -> tuple[Array, Array]:
+    """Return the row and the column of each point on the centred grid."""
+    rows, columns = (
+        np.clip(np.rint(points[..., 1 - axis] * size).astype(int) + size // 2, 0, size - 1)
+        for axis, size in enumerate(matrix)
+    )
+    return rows, columns
 
 
 @cache

@@ -45,15 +45,20 @@ def estimated_covariance(kspace: Array, mask: BoolArray) -> Array:
         return np.zeros((len(kspace), len(kspace)), np.complex128)
     window /= np.sqrt(np.mean(window**2))
     detail = ifft(kspace * (window / peak).astype(np.float32), overwrite=True)
-    pixels = detail.reshape(len(kspace), -1)[:, :: math.ceil(mask.size / _MOST_PIXELS)]
+    return quiet_covariance(detail, peak)
+
+
+def quiet_covariance(detail: Array, scale: float = 1.0) -> Array:
+    """Return the covariance of the noise in (coil, ...) values times `scale`, from the quietest."""
+    pixels = detail.reshape(len(detail), -1)[:, :: math.ceil(detail[0].size / _MOST_PIXELS)]
     noise = covariance(pixels)
     for _ in range(_PASSES):
         energy = power(mix(whitening(noise), pixels))
         limit = np.quantile(energy, _QUIET_SHARE)
         noise = covariance(pixels[:, energy <= limit])
     # Summed over coils, the power of white noise follows a gamma distribution.
-    variance = limit / scipy.special.gammaincinv(len(kspace), _QUIET_SHARE)
-    return np.asarray(noise * (variance * peak**2 / (noise.diagonal().real.mean() or 1)))
+    variance = limit / scipy.special.gammaincinv(len(detail), _QUIET_SHARE)
+    return np.asarray(noise * (variance * scale**2 / (noise.diagonal().real.mean() or 1)))
 
 
 def noise_level(kspace: Array, mask: BoolArray) -> float:

@@ -13,6 +13,7 @@ from napari_kspace.core.scan import Scan
 from napari_kspace.engine.runner import Progress, check_scan
 from napari_kspace.methods.modelled import Known
 from napari_kspace.model.catalogue import STARTS
+from napari_kspace.pipeline import off_grid
 from napari_kspace.pipeline.chain import Chain
 from napari_kspace.pipeline.examination import (
     BY_AVERAGING,
@@ -94,7 +95,7 @@ def correct_as_planned(
         return chain.result("recipe", findings=[])
     parts = LOOKS + _USUAL_STEPS if plan.artifacts is None else max(len(plan.artifacts), 1)
     chain = Chain(scan, parts, progress, cancel, workers)
-    findings = _treat(plan, chain)
+    findings = (off_grid.treat if scan.off_grid else _treat)(plan, chain)
     if plan.stop_before is None and (plan.artifacts is None or chain.scan is not scan):
         chain.average_repeats()
     return chain.result("corrected", findings=[_as_json(finding) for finding in findings])

@@ -1,10 +1,11 @@
 """`diagnose`: names a scan's artifacts, with the evidence."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from napari_kspace.core.scan import Scan
 from napari_kspace.engine.runner import Progress, check_scan
+from napari_kspace.pipeline import off_grid
 from napari_kspace.pipeline.chain import Chain
 from napari_kspace.pipeline.examination import DOUBTFUL as DOUBTFUL
 from napari_kspace.pipeline.examination import IN_THE_MASK, LOOKS, Examination
@@ -47,13 +48,19 @@ def diagnose(
     """
     check_scan(scan, "diagnose")
     chain = Chain(scan, LOOKS, progress, cancel, workers)
-    examination, found = Examination(scan, chain), {}
+    found = {}
+    for finding in off_grid.examine(chain) if scan.off_grid else _on_grid(scan, chain):
+        found[finding.artifact] = finding
+        if on_finding is not None:
+            on_finding(finding)
+    chain.finish()
+    return tuple(found[name] for name in ARTIFACTS if name in found)
+
+
+def _on_grid(scan: Scan, chain: Chain) -> Iterator[Finding]:
+    examination = Examination(scan, chain)
     for name in dict.fromkeys([*IN_THE_MASK, *ARTIFACTS]):
         if name == next(iter(ARTIFACTS)):
             examination = examination.on_likelier_axis()
         if finding := examination.find(name):
-            found[name] = finding
-            if on_finding is not None:
-                on_finding(finding)
-    chain.finish()
-    return tuple(found[name] for name in ARTIFACTS if name in found)
+            yield finding

@@ -21,7 +21,8 @@ from napari_kspace.engine.method import (
     Tick,
 )
 from napari_kspace.methods.ghosts.shots import with_unweighted_frame
-from napari_kspace.methods.modelled import WHOLE_OBJECT, Known, examined, finished
+from napari_kspace.methods.modelled import WHOLE_OBJECT, Known, examined, finished, gain_in_words
+from napari_kspace.methods.off_grid import OFF_GRID
 from napari_kspace.methods.repair.average import repetition_axis
 from napari_kspace.methods.repair.refill import NO_SENSOR, lines_obstacle
 from napari_kspace.methods.ringing.detection import OFFERED
@@ -70,6 +71,8 @@ def folds_slices(scan: Scan) -> bool:
 
 def obstacle(name: str, scan: Scan) -> str | None:
     """Say why an artifact cannot be looked for in this scan."""
+    if ARTIFACTS[name].family is OFF_GRID:
+        return "The scan is Cartesian."
     if name in (*_BETWEEN_LINES, "drift") and is_misread(scan):
         return DOUBTFUL
     if name in _BETWEEN_LINES and folds_slices(scan):
@@ -112,17 +115,7 @@ class Examination:
         else:
             sights = self._search[0].items()
             texts = {at: own.evidence[name] for at, own in sights if name in own.evidence}
-        if not (seen := [(text, at) for at, text in sorted(texts.items()) if text]):
-            return None
-        proven = [entry for entry in seen if not entry[0].endswith(_ONLY_REPORTED)]
-        typical, index = (seen := proven or seen)[len(seen) // 2]
-        if len(seen) < len(texts) or any(text != typical for text, _ in seen):
-            place = ", ".join(map("{} {}".format, scan.leading_axes, index))
-            typical = f"In {len(seen)} of {len(texts)} slices examined. At {place}: {typical}"
-        function = artifact.function if proven else ""
-        if not proven and name == "interference" and repetition_axis(scan) is not None:
-            typical, function = typical.replace(NO_SENSOR, BY_AVERAGING), artifact.function
-        return Finding(name, typical, function, tuple(at for _, at in seen))
+        return summed_up(name, texts, scan)
 
     def on_likelier_axis(self) -> "Examination":
         """Where the phase axis is open, return the search along the one that explains more."""
@@ -156,7 +149,7 @@ class Examination:
 
     @cached_property
     def _indices(self) -> list[Shape]:
-        return _spread(self.scan, _MOST_PLANES)
+        return spread(self.scan, _MOST_PLANES)
 
     @cached_property
     def _search(self) -> tuple[dict[Shape, _Sight], Known]:
@@ -246,7 +239,7 @@ def _sight(
     evidence: dict[str, str | None] = dict.fromkeys(starts)
     for term in selection.terms:
         evidence[term.artifact] = (
-            f"{term.describe(plane)} {_gain_in_words(selection, term.artifact)}"
+            f"{term.describe(plane)} {gain_in_words(selection, term.artifact)}"
         )
     if ghosts := selection.suspected("ghosts"):
         evidence["ghosts"] = f"{ghosts.describe(plane)} {_UNDECIDED}"
@@ -267,15 +260,22 @@ def _sight(
     return CorrectedPlane(plane.kspace, plane.mask, {"sight": sight}, changed=False)
 
 
-def _gain_in_words(selection: Selection, name: str) -> str:
-    if (gain := selection.gains[name]) < MARGIN:
-        return "Undoing that sharpens the image, and predicts hidden samples no worse."
-    return (
-        f"With that in the model, the error of prediction falls by {-100 * np.expm1(-gain):.0f} %."
-    )
+def summed_up(name: str, texts: Mapping[Shape, str | None], scan: Scan) -> Finding | None:
+    """Make one finding of what each examined plane shows, if any does."""
+    if not (seen := [(text, at) for at, text in sorted(texts.items()) if text]):
+        return None
+    proven = [entry for entry in seen if not entry[0].endswith(_ONLY_REPORTED)]
+    typical, index = (seen := proven or seen)[len(seen) // 2]
+    if len(seen) < len(texts) or any(text != typical for text, _ in seen):
+        place = ", ".join(map("{} {}".format, scan.leading_axes, index))
+        typical = f"In {len(seen)} of {len(texts)} slices examined. At {place}: {typical}"
+    function = ARTIFACTS[name].function if proven else ""
+    if not proven and name == "interference" and repetition_axis(scan) is not None:
+        typical, function = typical.replace(NO_SENSOR, BY_AVERAGING), ARTIFACTS[name].function
+    return Finding(name, typical, function, tuple(at for _, at in seen))
 
 
-def _spread(scan: Scan, count: int) -> list[Shape]:
+def spread(scan: Scan, count: int) -> list[Shape]:
     """Choose this many planes with signal, spread over every leading axis, or all if no more."""
     is_measured = np.broadcast_to(scan.mask.any(axis=(-2, -1)), (*stack_shape(scan), 1))
     candidates = [index for index in np.ndindex(stack_shape(scan)) if is_measured[index][0]]

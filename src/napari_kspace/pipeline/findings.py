@@ -7,6 +7,7 @@ from napari_kspace.core.provenance import OptionValue, Step
 from napari_kspace.core.scan import Scan
 from napari_kspace.engine.method import Family, Plane, Tick
 from napari_kspace.methods.ghosts import GHOSTS
+from napari_kspace.methods.off_grid import OFF_GRID
 from napari_kspace.methods.outcome import REDUCED, REMOVED
 from napari_kspace.methods.partial_fourier import PARTIAL_FOURIER
 from napari_kspace.methods.partial_fourier import detection as partial_fourier
@@ -32,8 +33,8 @@ class Finding:
         ``"spikes"``, ``"offset"``, ``"zipper"``, ``"interference"``, ``"drift"``,
         ``"multiband"``, ``"nyquist_ghost"``, ``"shot_phase"``,
         ``"breathing"``, ``"pulsation"``, ``"corrupted_lines"``, ``"acceleration"``,
-        ``"rigid_motion"``, ``"ghosts"``, ``"inconsistency"``, ``"partial_fourier"`` or
-        ``"truncation"``.
+        ``"rigid_motion"``, ``"ghosts"``, ``"inconsistency"``, ``"partial_fourier"``,
+        ``"gradient_delays"``, ``"off_resonance"``, ``"streaks"`` or ``"truncation"``.
     evidence
         Why, in plain words.
     function
@@ -139,6 +140,9 @@ ARTIFACTS = {
         detect=partial_fourier.detect,
         detect_in_volume=partial_fourier.detect_in_volume,
     ),
+    "gradient_delays": Artifact("Gradient delays", OFF_GRID, "No sign of gradient delays."),
+    "off_resonance": Artifact("Off-resonance blur", OFF_GRID, "No sign of off-resonance blur."),
+    "streaks": Artifact("Streaks", OFF_GRID, "No gaps between readouts show."),
     "truncation": Artifact(
         "Truncation",
         RINGING,

@@ -10,6 +10,7 @@ from napari_kspace.simulation import corruption
 
 ARTIFACTS = Family(
     function="simulate",
+    off_grid="gridded",
     summary="Add artifacts to a scan, to try a method against the truth.",
     methods=(corruption.METHOD,),
 )

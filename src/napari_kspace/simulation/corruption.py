@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.scan import Scan
 from napari_kspace.core.trace import full_trace
 from napari_kspace.core.volume import Check
-from napari_kspace.engine.method import CorrectedPlane, Method, Plane, SweepPlan, Tick
+from napari_kspace.engine.method import CorrectedPlane, Method, Plane, Sweep, SweepPlan, Tick
 from napari_kspace.physics.arrays import Array, ComplexArray, Shape
 from napari_kspace.physics.fourier import frequencies
 from napari_kspace.physics.motion import line_times, shift_factors
 from napari_kspace.simulation import partitions
 from napari_kspace.simulation.acquisition import reduced_mask
+from napari_kspace.simulation.along_paths import acquire
 from napari_kspace.simulation.epi import in_bands, with_shot_phase
 from napari_kspace.simulation.faults import with_faults
 from napari_kspace.simulation.ghosts import add_ghosts, modulate, transfer_function
@@ -28,6 +30,10 @@ from napari_kspace.simulation.scanner import complex_noise
 
 # Yang (1998) puts ghosts 80 pixels to either side, on a grid of 256.
 _GHOST_PLACE = 80 / 256
+_OF_LINES = (
+    "acquisition_order", "acquired_lines", "shots", "breathing", "readouts", "navigators",
+    "calibration", "noise_covariance", "volume_mask",
+)  # fmt: skip
 
 
 def corrupt(plane: Plane, options: ArtifactOptions, tick: Tick) -> CorrectedPlane:
@@ -106,6 +112,8 @@ def _noise(plane: Plane, options: ArtifactOptions, shape: Shape, stream: int = 1
 
 
 def _plan(scan: Scan, options: ArtifactOptions, check: Check) -> SweepPlan | None:
+    if options.sampling != "cartesian":
+        return SweepPlan(scan, (Sweep("slice", options, acquire),))
     in_3d = partitions.plan(scan, options, check)
     if options.bands == 1:
         return in_3d
@@ -118,6 +126,9 @@ def _plan(scan: Scan, options: ArtifactOptions, check: Check) -> SweepPlan | Non
 
 def _described(scan: Scan, options: ArtifactOptions) -> Scan:
     """Make the scan say what a scanner's would: complex data, and only the lines that it has."""
+    if options.sampling != "cartesian":
+        forgotten: dict[str, Any] = dict.fromkeys(_OF_LINES)
+        return replace(scan, has_phase=True, **forgotten)
     order = scan.acquisition_order
     if order is not None:
         measured = scan.mask.any(axis=(*range(scan.mask.ndim - 2), -1))

@@ -22,6 +22,7 @@ Ghosts = Literal[
     "radial band-pass",
     "belt band-pass",
 ]
+ALONG_PATHS = ("sampling", "readouts", "delays", "off_resonance")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,6 +123,25 @@ class ArtifactOptions:
         "become a reference scan.",
         limits=(1, MOST_BANDS),
     )
+    sampling: Literal["cartesian", "radial", "golden", "spiral", "propeller"] = option(
+        "cartesian",
+        "The path of the readouts. golden has spokes at the golden angle. Off the grid, the coils "
+        "always stay still.",
+    )
+    readouts: int | None = option(
+        None,
+        "How many spokes, spiral arms or blades. By default, enough to leave no gaps.",
+        limits=(1, 4096),
+    )
+    delays: Numbers = option(
+        (0.0, 0.0), "The gradient delays along the columns and the rows.", unit="samples"
+    )
+    off_resonance: float = option(
+        0.0,
+        "The height of a bump in the field, which blurs a scan with a trajectory.",
+        unit="cycles in a readout",
+        limits=(-10, 10),
+    )
     wrap_around: float = option(
         0.0,
         "The share of the field of view that is missing along phase. What lay there folds in.",
@@ -221,6 +241,7 @@ class ArtifactOptions:
     )
 
     def __post_init__(self) -> None:
+        self._check_trajectory()
         if self.pattern == "caipirinha" and self.partition_acceleration == 1:
             raise KspaceError("caipirinha shifts skipped partitions. Raise partition_acceleration.")
         if len(self.translation) != 2:
@@ -237,3 +258,9 @@ class ArtifactOptions:
             raise KspaceError("ghost_offsets places ghosts, but there are none. Set ghosts too.")
         if self.ghost_offsets == ():
             raise KspaceError("ghost_offsets is empty. Give one offset for each ghost.")
+
+    def _check_trajectory(self) -> None:
+        if len(self.delays) != 2:
+            raise KspaceError("delays takes two numbers, columns then rows, as in 1,-0.5.")
+        if self.sampling == "cartesian" and any((self.readouts, *self.delays, self.off_resonance)):
+            raise KspaceError("readouts, delays and off_resonance need a trajectory. Set sampling.")

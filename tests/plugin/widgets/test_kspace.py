@@ -5,7 +5,7 @@ import pytest
 
 import napari_kspace as nk
 from napari_kspace.core.geometry import Geometry
-from tests.support import gui
+from tests.support import gui, spokes
 from tests.support.truth import fft, head_kspace, ifft, nrmse, rss, scan_of
 
 SHAPE = (32, 40)
@@ -171,3 +171,22 @@ def test_a_spike_is_marked_in_advance_and_refilled(model):
     history = model.layers["scan · refill"].metadata["scan"].history
     again = nk.repair(scan_of(spoiled), history[0].method, **history[0].options)
     assert nrmse(again.image, model.layers["scan · refill"].data) < 1e-6
+
+
+def test_spokes_are_drawn_where_they_lie_and_a_mark_blanks_or_refills_one(model):
+    points = spokes.radial(12)
+    samples = spokes.sampled(spokes.coil_images(), points, 0.004)
+    _, widget = opened(model, nk.Scan.from_samples(samples, points, spokes.SIZE))
+    shown = model.layers["scan · k-space"].data
+    assert shown[16].min() > shown.min() == shown[0, 0]
+    widget.lines.value = "5"
+    widget.mark_lines.clicked()
+    for method in ("blank", "refill"):
+        widget.method.value = method
+        assert "readout 5." in gui.run(widget)
+    blanked, refilled = (
+        next(v for v in layer.metadata.values() if isinstance(v, nk.Scan)).off_grid.samples
+        for layer in model.layers[-2:]
+    )
+    assert np.flatnonzero(~blanked.any(axis=(0, 2))).tolist() == [5]
+    assert nrmse(refilled, samples) < 0.05

@@ -20,7 +20,7 @@ from tests.support import gui
 from tests.support.truth import head, nrmse, scan_of
 
 CORRECTIONS = ["Ringing", "Motion ghosts", "Rigid motion", "SENSE", "Partial Fourier", "Simulate"]
-CORRECTIONS += ["Repair", "k-space"]
+CORRECTIONS += ["Repair", "k-space", "Radial and spiral"]
 WIDGETS = [*CORRECTIONS, "Correct", "Inspect", "Outline", "Compare"]
 
 

@@ -32,7 +32,19 @@ ARRAYS = {"trace": np.ones((72, 3)) * (1, 2, 0), "bad": np.eye(32, dtype=bool)}
 OPTIONS = {o for family in FAMILIES for m in family.methods for o in m.declared_options}
 
 
-@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.function)
+def test_the_widget_for_spokes_gives_what_its_function_gives(model):
+    scan = nk.simulate(nk.phantom(size=32, coils=2), sampling="golden", readouts=13).scan
+    gui.add_scan(model, scan)
+    widget = gui.make(model, "Radial and spiral")
+    widget.gradient_delays.value = widget.rigid_motion.value = False
+    gui.run(widget)
+    result = nk.reconstruct(scan, gradient_delays=False, rigid_motion=False)
+    assert nrmse(model.layers[-1].data, result.image) < 1e-5 < nrmse(scan.image(), result.image)
+
+
+@pytest.mark.parametrize(
+    "family", [f for f in FAMILIES if f.function in FLAWED], ids=lambda family: family.function
+)
 def test_every_method_gives_what_its_function_gives(model, family):
     scan = scan_of(FLAWED[family.function])
     source, widget = gui.add_scan(model, scan), gui.make(model, WIDGET_NAMES[family.function])

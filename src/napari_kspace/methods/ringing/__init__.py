@@ -11,6 +11,7 @@ from napari_kspace.methods.ringing.removed import removed
 
 RINGING = Family(
     function="unring",
+    off_grid="gridded",
     summary="Remove Gibbs ringing.",
     methods=tuple(m.METHOD for m in (adaptive, tv, subvoxel, hybrid, membrane, plate, window)),
     extras=removed,

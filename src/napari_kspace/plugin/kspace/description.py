@@ -2,14 +2,18 @@
 
 import numpy as np
 
+from napari_kspace.core.off_grid import OffGrid
 from napari_kspace.core.scan import Scan, is_volume, stack_shape
 from napari_kspace.core.timing import NO_SHOT
 from napari_kspace.physics.arrays import Array, Shape
 from napari_kspace.plugin.kspace.pictures import Spectrum
+from napari_kspace.plugin.kspace.readouts import readouts_through
 
 
 def describe_sample(spectrum: Spectrum, index: Shape, line: int, column: int) -> str:
     scan = spectrum.scan
+    if scan.off_grid:
+        return _off_grid(scan.off_grid, index, line, column)
     if not spectrum.is_measured(index, line, column):
         return f"{_position(scan, index, line, column)}\nNot measured."
     return f"{_position(scan, index, line, column)}\n{_time(scan, index, line)}"
@@ -22,6 +26,15 @@ def shots_of(scan: Scan, index: Shape) -> Array | None:
     return np.asarray(
         np.broadcast_to(scan.shots, (*stack_shape(scan), scan.shots.shape[-1]))[index]
     )
+
+
+def _off_grid(off_grid: OffGrid, index: Shape, line: int, column: int) -> str:
+    *_, lines, columns = off_grid.gridded.shape
+    place = f"k = ({line - lines // 2:+d}, {column - columns // 2:+d}) steps"
+    through, total = readouts_through(off_grid, index, line, column), off_grid.samples.shape[-2]
+    if len(through) != 1:
+        return f"{place}\n{len(through) or 'No'} readouts pass here."
+    return f"{place}\nReadout {through[0]}, {100 * (through[0] + 0.5) / total:.0f} % into the scan."
 
 
 def _position(scan: Scan, index: Shape, line: int, column: int) -> str:

@@ -12,6 +12,7 @@ from napari_kspace.io.partitions import transformed
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 from napari_kspace.physics.display import contrast_limits, phase_image
 from napari_kspace.physics.fourier import root_sum_of_squares, to_image, to_kspace
+from napari_kspace.plugin.kspace.readouts import drawn
 
 _FLOOR = 1e-7
 """Of the peak: about the rounding of float32, so that only unmeasured samples are darker."""
@@ -42,7 +43,7 @@ class Spectrum:
 
     def __init__(self, scan: Scan) -> None:
         self.scan, self._kspace = scan, scan.kspace
-        if is_volume(scan):
+        if is_volume(scan) and not scan.off_grid:
             self._kspace = transformed(scan.kspace, scan.leading_axes.index("slice"), to_kspace)
         self._stack = stack_shape(scan)
         self._mask = measured_samples(scan)
@@ -50,6 +51,8 @@ class Spectrum:
         self._middle = self.plane(tuple(size // 2 for size in self._stack))
 
     def plane(self, index: Shape) -> Array:
+        if self.scan.off_grid:
+            return drawn(self.scan.off_grid, index)
         return np.asarray(self._kspace[index] * self._mask[index])
 
     def is_measured(self, index: Shape, line: int, column: int) -> bool:

@@ -46,7 +46,7 @@ class CorrectionWidget(SourceWidget):
     and `diagnostic_layers`.
     """
 
-    family: ClassVar[Family]
+    family: Family
     drawings: ClassVar[Mapping[str, Role]] = {}
     """The array options that come from a Shapes or Labels layer. The others come from files."""
     prominent: ClassVar[Collection[str]] = ()

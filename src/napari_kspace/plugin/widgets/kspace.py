@@ -18,8 +18,10 @@ from napari_kspace.core.result import Result
 from napari_kspace.core.scan import is_volume, single_plane
 from napari_kspace.core.timing import NO_SHOT
 from napari_kspace.engine.runner import Progress
+from napari_kspace.methods.off_grid import OFF_GRID, reconstruct
 from napari_kspace.methods.repair import REPAIR, repair
 from napari_kspace.methods.repair.marks import BLANK, KEEP, MarkOptions
+from napari_kspace.model.catalogue import OFF_GRID_STARTS
 from napari_kspace.physics.arrays import Array, BoolArray, Shape
 from napari_kspace.pipeline.findings import ARTIFACTS
 from napari_kspace.plugin.drawing import Canvas, Role
@@ -28,6 +30,7 @@ from napari_kspace.plugin.kspace.description import describe_sample, shots_of
 from napari_kspace.plugin.kspace.masking import masked_preview
 from napari_kspace.plugin.kspace.panel import MARKS, KspacePanel, listed_lines, marked_samples
 from napari_kspace.plugin.kspace.pictures import Part, Spectrum, image_picture
+from napari_kspace.plugin.kspace.readouts import own_cells
 from napari_kspace.plugin.layers import Cut, LayerData, styled
 from napari_kspace.plugin.previews import Crossing, PreviewJob
 from napari_kspace.plugin.sources import scan_loader
@@ -71,7 +74,9 @@ class KspaceWidget(CorrectionWidget):
         self._coil = Choice("coil", "Whose k-space and image to show.", nothing="all coils")
         self._phase = check_box("phase", "Phase", "Show the phase, in place of the magnitude.")
         self._brush = Choice("brush", "What a stroke marks or erases.", named([_SAMPLES]))
-        self._lines = LineEdit(name="lines", tooltip="The numbers of phase lines, from 0.")
+        self._lines = LineEdit(
+            name="lines", tooltip="The numbers of phase lines or spokes, from 0."
+        )
         self._lines.native.setPlaceholderText("3, 10-14")
         self._sample = Note("sample", _HOVER, "quiet")
         self._sample.native.setMinimumHeight(4 * self._sample.native.fontMetrics().lineSpacing())
@@ -151,6 +156,8 @@ class KspaceWidget(CorrectionWidget):
         coils = range(scan.kspace.shape[-3] if scan.kspace.shape[-3] > 1 else 0)
         self._coil.offer([(f"coil {at}", at) for at in coils], self._coil.value)
         brushes = [_SAMPLES, _LINES, _COLUMNS, *([] if scan.shots is None else [_SHOTS])]
+        self.family = OFF_GRID if scan.off_grid else type(self).family
+        brushes = brushes[:1] if scan.off_grid else brushes
         self._brush.offer(named(brushes), self._brush.value)
         self._copy.enabled = bool(canvas.stack) and not is_volume(scan)
         self._panel = panel = KspacePanel(canvas, spectrum)
@@ -192,7 +199,7 @@ class KspaceWidget(CorrectionWidget):
 
     def _preview_job(self, step: Step, canvas: Canvas, at: Crossing) -> PreviewJob:
         in_full = super()._preview_job(step, canvas, at)
-        if step.method == _REFILL.name:
+        if step.method == _REFILL.name or self.family is OFF_GRID:
             return in_full
         load = scan_loader(canvas.source, canvas.read_first, at.plane)
         marked = np.asarray(step.options["bad"])
@@ -250,7 +257,11 @@ class KspaceWidget(CorrectionWidget):
     def _mark_lines(self) -> None:
         canvas = self.canvas()
         chosen = np.zeros(canvas.plane_shape, bool)
-        chosen[listed_lines(self._lines.value, len(chosen))] = True
+        if off_grid := self._required_panel().spectrum.scan.off_grid:
+            readouts = listed_lines(self._lines.value, off_grid.samples.shape[-2])
+            chosen = own_cells(off_grid, canvas.shown_plane, readouts)
+        else:
+            chosen[listed_lines(self._lines.value, len(chosen))] = True
         self._paint(chosen, 1, canvas.shown_plane)
 
     def _clear(self) -> None:
@@ -263,6 +274,9 @@ class KspaceWidget(CorrectionWidget):
     def _find(self) -> None:
         panel = self._required_panel()
         canvas, scan = panel.canvas, panel.spectrum.scan
+        if scan.off_grid:
+            self._find_readouts(panel, canvas.shown_plane)
+            return
         index = canvas.shown_plane if math.prod(canvas.stack) > _MOST_SEARCHED else None
 
         def work(progress: Progress, cancel: threading.Event) -> Result | str:
@@ -277,6 +291,27 @@ class KspaceWidget(CorrectionWidget):
         self._stop_previewing()
         if not self._jobs.busy:
             self._jobs.start(work, partial(self._mark_found, panel, index))
+
+    def _find_readouts(self, panel: KspacePanel, index: Shape) -> None:
+        scan = panel.spectrum.scan
+        only: dict[str, Any] = {name: name == "corrupted_lines" for name in OFF_GRID_STARTS}
+
+        def work(progress: Progress, cancel: threading.Event) -> Result:
+            return reconstruct(single_plane(scan, index), progress=progress, cancel=cancel, **only)
+
+        def mark(found: Result) -> str:
+            if panel is not self._panel or scan.off_grid is None:
+                return ""
+            bad = np.flatnonzero(np.asarray(found.extras.get("rejected", ())))
+            self._paint(own_cells(scan.off_grid, index, bad), 1, index)
+            notes = found.report["notes"] if len(bad) else ["No readout of this slice stands out."]
+            self._found.say(" ".join([*notes, "A mark stands for each readout through it."]))
+            self._follow_marks()
+            return "Working…"
+
+        self._stop_previewing()
+        if not self._jobs.busy:
+            self._jobs.start(work, mark)
 
     def _mark_found(self, panel: KspacePanel, index: Shape | None, found: Result | str) -> str:
         if panel is not self._panel:

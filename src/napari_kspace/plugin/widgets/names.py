@@ -14,13 +14,14 @@ WIDGET_NAMES = {
     "sense": "SENSE",
     "partial_fourier": "Partial Fourier",
     "repair": "Repair",
+    "reconstruct": "Radial and spiral",
     "simulate": "Simulate",
 }
 
 # Some are ordinary words too, which count only after a verb that asks for a function.
 _MENTION = re.compile(
     r"(?<![\w./\\-])(?:(?P<lead>(?:[Rr]an|[Rr]un|Skipped|Undid|[Tt]ry|[Uu]se|with|then) )"
-    r"|(?!sense|repair|simulate))"
+    r"|(?!sense|repair|reconstruct|simulate))"
     rf"(?P<function>{'|'.join(WIDGET_NAMES)})(?![\w/\\-]|\.\w)(?: \((?P<method>\w+)\))?"
 )
 _METHOD_MENTION = re.compile(

@@ -16,6 +16,7 @@ _LINKS = {
 }
 TOOLS = (
     ("Repair", "SENSE", "Rigid motion", "Motion ghosts", "Partial Fourier", "Ringing"),
+    ("Radial and spiral",),
     ("k-space", "Outline", "Simulate"),
 )
 

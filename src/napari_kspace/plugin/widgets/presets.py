@@ -2,6 +2,7 @@
 
 from napari_kspace.core.provenance import OptionValue
 from napari_kspace.physics.arrays import Array
+from napari_kspace.simulation.options import ALONG_PATHS
 
 GROUPS = {
     "Sampling": (
@@ -22,6 +23,7 @@ GROUPS = {
         "nyquist_ghost",
     ),
     "EPI": ("shot_phase", "bands"),
+    "Radial and spiral": ALONG_PATHS,
     "Fat": ("chemical_shift", "fat"),
     "Rigid motion": (
         "motion",
@@ -66,6 +68,14 @@ def presets(image: Array) -> dict[str, dict[str, OptionValue]]:
         "Receiver offset": {"offset": 0.05},
         "N/2 ghost": {"nyquist_ghost": 0.4},
         "Diffusion in 2 shots": {"shots": 2, "shot_phase": 1.0},
+        "Radial, few spokes": {"sampling": "golden", "acceleration": 5},
+        "Radial, delays": {"sampling": "golden", "delays": (1.5, -1.0)},
+        "Spiral, off resonance": {"sampling": "spiral", "off_resonance": 1.5},
+        "PROPELLER, moving": {
+            "sampling": "propeller",
+            "translation": (step, step),
+            "rotation": 5,
+        },
         "Chemical shift": {"chemical_shift": min(step, 20)},
         "Sudden moves": {"translation": (step, step), "rotation": 3},
         "Twitches": {"twitches": 0.12},
