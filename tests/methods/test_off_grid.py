@@ -54,6 +54,7 @@ def test_streaks_and_delays_are_removed_at_any_scale(seed):
     assert found(result) == {"streaks", "gradient_delays"}
     assert_allclose(result.extras["reconstruct_delays"], [*delays, 0], atol=0.05)
     assert error(result.image / scale, IMAGES) < 0.04
+    assert nk.correct(result.scan, artifacts="streaks").scan is result.scan
 
 
 def test_blades_that_moved_in_still_coils_get_their_poses(rng):

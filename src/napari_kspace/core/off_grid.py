@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from napari_kspace.core.errors import KspaceError
 from napari_kspace.core.lazy import LazyStack, Stack
 from napari_kspace.physics.arrays import Array, BoolArray, FloatArray, Shape, read_only, shape_text
-from napari_kspace.physics.density import gridded_images, sample_areas
+from napari_kspace.physics.density import gridded_images, gridding_areas
 from napari_kspace.physics.fourier import to_kspace
 from napari_kspace.physics.trajectories import as_places, implied_size, longest_step
 
@@ -20,6 +20,7 @@ SIZES = (8, 4096)
 """The least and the most pixels along an axis."""
 
 _FLAT = 1e-3  # of the points' spread along their longer axis: less across it is one line
+_ROUNDING = 1e-5
 _NEAR = 8  # cells
 _JUMP = 0.25  # of their reach: a usual step this long is no path
 
@@ -54,7 +55,9 @@ class OffGrid:
 
         @lru_cache(maxsize=4)
         def areas(index: Shape, measured: bytes) -> Array:
-            return sample_areas(points[index], matrix, np.frombuffer(measured, bool)[:, np.newaxis])
+            return gridding_areas(
+                points[index], matrix, np.frombuffer(measured, bool)[:, np.newaxis]
+            )
 
         def load(index: Shape) -> Array:
             plane, own = samples[index], _shared(index, points)
@@ -67,6 +70,12 @@ class OffGrid:
 
     def points_at(self, index: Shape) -> FloatArray:
         return np.asarray(self.points[_shared(index, self.points)])
+
+    def trajectory_at(self, index: Shape) -> "Trajectory":
+        points, kspace = self.points_at(index), self.gridded[index]
+        plain = OffGrid.of(self.samples[index], points, kspace.shape[1:]).gridded
+        is_filled = np.abs(kspace - plain[()]).max() > _ROUNDING * np.abs(kspace).max()
+        return Trajectory(points, kspace.shape[1:], self.dwell, bool(is_filled))
 
     def of_plane(self, index: Shape, gridded: Stack) -> "OffGrid":
         """Return one plane, with leading axes of length 1."""
@@ -82,6 +91,8 @@ class Trajectory:
     points: FloatArray
     matrix: Shape
     dwell: float | None
+    is_filled: bool
+    """Whether the scan's k-space is no plain gridding, since a correction has filled its gaps."""
 
     @property
     def surrounds_centre(self) -> bool:

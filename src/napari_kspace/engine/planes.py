@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_kspace.core.axes import PLANE_AXES
-from napari_kspace.core.off_grid import OffGrid, Trajectory, measured_readouts
+from napari_kspace.core.off_grid import OffGrid, measured_readouts
 from napari_kspace.core.scan import (
     Scan,
     is_volume,
@@ -76,7 +76,7 @@ def with_samples(plane: Plane, off_grid: OffGrid) -> Plane:
         plane,
         kspace=samples,
         mask=np.broadcast_to(measured_readouts(samples)[:, np.newaxis], samples.shape[1:]),
-        trajectory=Trajectory(off_grid.points_at(plane.index), plane.mask.shape, off_grid.dwell),
+        trajectory=off_grid.trajectory_at(plane.index),
     )
 
 

@@ -3,6 +3,7 @@
 Points are (..., 2), along columns and rows, in cycles per pixel. A matrix is (rows, columns).
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,8 @@ from napari_kspace.physics.arrays import Array, ComplexArray, FloatArray, Shape
 from napari_kspace.physics.regrid import OffGridTransform
 
 # Nodes of the spline for each cell of k-space. More follow a steep density, and leave wider gaps.
-FINENESS = 1.5
+_FINENESS = 1.5
+_WELL_COVERED, _WIDEST = 0.8, 2  # below that share of k-space the spline widens, up to this factor
 _ROUNDS = 16
 _FRACTIONS = 1024
 
@@ -49,17 +51,29 @@ class Spread:
         return own.reshape(self._points)
 
 
-def sample_areas(points: Array, matrix: Shape, counted: Array | bool = True) -> FloatArray:
+def sample_areas(
+    points: Array, matrix: Shape, counted: Array | bool = True, fineness: float = _FINENESS
+) -> FloatArray:
     """Return the cells of k-space that each sample stands for (Pipe and Menon 1999).
 
     A sample far from all others gets about two, so gaps stay empty.
     """
-    rows, columns = (FINENESS * size for size in matrix)
+    rows, columns = (fineness * size for size in matrix)
     spread = Spread(points, (int(rows) + 8, int(columns) + 8), (rows, columns))
     areas = np.broadcast_to(counted, points.shape[:-1]).astype(np.float32)
     for _ in range(_ROUNDS):
         areas /= np.maximum(spread.at_points(spread.onto_grid(areas)), 1e-12)
-    return areas / np.float32(FINENESS**2)
+    return areas / np.float32(fineness**2)
+
+
+def gridding_areas(points: Array, matrix: Shape, counted: Array | bool = True) -> FloatArray:
+    """Let sparse readouts stand for more of their gaps, or the image would be blurred."""
+    areas = sample_areas(points, matrix, counted)
+    covered = areas.sum(dtype=float) / (math.pi * np.abs(points).max() ** 2 * math.prod(matrix))
+    if covered >= _WELL_COVERED:
+        return areas
+    narrowing = max(math.sqrt(covered / _WELL_COVERED), 1 / _WIDEST)
+    return sample_areas(points, matrix, counted, _FINENESS * narrowing)
 
 
 def transform_at(points: Array, matrix: Shape, oversampling: float = 2) -> OffGridTransform:

@@ -10,7 +10,7 @@ from napari_kspace.core.off_grid import SIZES
 from napari_kspace.engine.method import CorrectedPlane, Plane, Tick
 from napari_kspace.physics.along_paths import PathGrid, PathTransform
 from napari_kspace.physics.arrays import Array, Shape
-from napari_kspace.physics.density import gridded_images, sample_areas
+from napari_kspace.physics.density import gridded_images, gridding_areas
 from napari_kspace.physics.fourier import frequencies, to_image, to_kspace
 from napari_kspace.physics.trajectories import as_pairs, blade_numbers, spoke_angles, spokes
 from napari_kspace.simulation.coils import estimated_maps
@@ -52,7 +52,7 @@ def acquire(plane: Plane, options: ArtifactOptions, tick: Tick) -> CorrectedPlan
     height = options.spike_strength * math.sqrt(plane.mask.size / len(images))
     for readout, sample in random.integers(points.shape[:2], size=(options.spikes, 2)):
         samples[:, readout, sample] += height * np.exp(2j * np.pi * random.random(len(images)))
-    kspace = to_kspace(gridded_images(samples, points, shape, sample_areas(points, shape)))
+    kspace = to_kspace(gridded_images(samples, points, shape, gridding_areas(points, shape)))
     extras = {"trace": trace, "points": points}
     return CorrectedPlane(kspace, np.ones(shape, bool), extras=extras, images={"samples": samples})
 

@@ -50,6 +50,9 @@ def assembled(
         scan = scan_off_grid(OffGrid.of(samples, points, matrix, dwell), names)
         return replace(scan, notes=tuple(notes))
     axis = len(names) - 1
+    count, first = samples.shape[axis], (0,) * axis
+    if empty := sum(not samples[(*first, at)].any() for at in range(count)):
+        notes = [*notes, f"{empty} of its {count} partitions were not measured, and stay empty."]
     names = (*("slab" if name == "slice" else name for name in names[:-1]), "slice")
     if points.shape[axis] == 1:
         slices = transformed(samples, axis, to_image)

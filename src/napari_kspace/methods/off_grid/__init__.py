@@ -53,7 +53,7 @@ def reconstruct(
     --------
     >>> import napari_kspace as nk
     >>> scan = nk.simulate(nk.phantom(size=48, coils=4), sampling="golden", readouts=20).scan
-    >>> nk.reconstruct(scan).report["metrics"]["streaks"]
-    'removed'
+    >>> list(nk.reconstruct(scan).report["metrics"]["evidence"])
+    ['streaks']
     """
     return run(OFF_GRID, scan, method, options, progress=progress, cancel=cancel, workers=workers)

@@ -27,9 +27,10 @@ from napari_kspace.model.terms.bad_readouts import BadReadouts
 from napari_kspace.model.terms.delays import Delays
 from napari_kspace.model.terms.off_resonance import OffResonance, shows_blur
 from napari_kspace.model.terms.readout_pose import ReadoutPose
+from napari_kspace.model.terms.streaks import Streaks
 from napari_kspace.physics.arrays import Array
 
-NOTHING_FOUND = "No term predicts hidden samples clearly better, so the plain gridding stays."
+NOTHING_FOUND = "No term predicts hidden samples clearly better, so the scan stays as it is."
 _MOST_CYCLES = 30  # in one readout. The time of the fit is in proportion.
 UNFITTED = (
     "The model needs 16 pixels along each axis, and samples all around the centre of k-space."
@@ -61,10 +62,12 @@ class FittedOptions:
 
 def examined(plane: Plane, options: FittedOptions, tick: Tick) -> Model:
     model = Model(plane, tick)
+    if plane.trajectory and plane.trajectory.is_filled:
+        model = model.with_term(Streaks())  # with no gain, since it is no new finding
     if options.field_map is not None:
         given = model.with_term(_given_field(plane, options.field_map, options.dwell))
-        (term,), gain = given.selection.terms, given.prediction.gain_over(model.prediction)
-        model = replace(given, selection=replace(given.selection, gains={term.artifact: gain}))
+        gain = given.prediction.gain_over(model.prediction)
+        model = model.with_term(given.selection.terms[-1], gain)
     starts = {name: start for name, start in OFF_GRID_STARTS.items() if getattr(options, name)}
     # The errors of gridding would hide part of every other term's gain.
     model = select(model, {name: start for name, start in starts.items() if name == "streaks"})
@@ -81,7 +84,9 @@ def examined(plane: Plane, options: FittedOptions, tick: Tick) -> Model:
 def evidence(model: Model) -> dict[str, str]:
     plane, chosen = model.plane, model.selection
     return {
-        t.artifact: f"{t.describe(plane)} {gain_in_words(chosen, t.artifact)}" for t in chosen.terms
+        t.artifact: f"{t.describe(plane)} {gain_in_words(chosen, t.artifact)}"
+        for t in chosen.terms
+        if not np.isnan(chosen.gains[t.artifact])
     }
 
 
@@ -89,7 +94,8 @@ def correct(plane: Plane, options: FittedOptions, tick: Tick) -> CorrectedPlane:
     if not can_be_fitted(plane):
         return CorrectedPlane.unchanged(plane, UNFITTED)
     model = examined(plane, options, part_of(tick, 0, 2))
-    if not (terms := model.selection.terms):
+    terms, found = model.selection.terms, evidence(model)
+    if not found:
         return CorrectedPlane.unchanged(plane, NOTHING_FOUND, metrics={"evidence": {}})
     if any(isinstance(term, Delays | ReadoutPose) for term in terms):
         terms = tuple(settled(model.measured, terms, part_of(tick, 1, 2)))
@@ -98,12 +104,12 @@ def correct(plane: Plane, options: FittedOptions, tick: Tick) -> CorrectedPlane:
     samples = resampled(fit, []) if is_changed else plane.kspace
     answer = regridded(plane, samples, filled(fit) if any(t.fills_gaps for t in terms) else None)
     outcome = REMOVED if model.prediction.misfit < AT_NOISE else REDUCED
-    notes = [term.describe(plane) for term in terms]
+    notes = [term.describe(plane) for term in terms if term.artifact in found]
     if model.selection.gains.get(OffResonance.artifact, 0) < -TIE:
         notes.append(warning("the field map predicts hidden samples worse, as with a wrong sign"))
     return replace(
         answer,
-        metrics={term.artifact: outcome for term in terms} | {"evidence": evidence(model)},
+        metrics={**dict.fromkeys(found, outcome), "evidence": found},
         extras=_extras(plane, terms, options),
         notes=tuple(notes),
     )

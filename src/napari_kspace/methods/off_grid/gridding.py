@@ -10,7 +10,7 @@ from napari_kspace.model.fit import Fit
 from napari_kspace.model.off_grid import MeasuredOffGrid
 from napari_kspace.physics.arrays import ComplexArray
 from napari_kspace.physics.coils.whitening import mix
-from napari_kspace.physics.density import gridded_images, sample_areas
+from napari_kspace.physics.density import gridded_images, gridding_areas
 from napari_kspace.physics.fourier import resize_centred, to_image, to_kspace
 
 
@@ -21,7 +21,7 @@ def regridded(
     assert plane.trajectory is not None
     points, matrix = plane.trajectory.points, plane.trajectory.matrix
     if kspace is None:
-        areas = sample_areas(points, matrix, measured_readouts(samples)[:, np.newaxis])
+        areas = gridding_areas(points, matrix, measured_readouts(samples)[:, np.newaxis])
         kspace = to_kspace(gridded_images(samples, points, matrix, areas))
     return CorrectedPlane(kspace, np.ones(matrix, bool), images={"samples": samples})
 
