@@ -14,7 +14,7 @@ import numpy as np
 from napari_kspace.engine.method import Plane, Tick
 from napari_kspace.model.measured import Measured, can_be_fitted
 from napari_kspace.model.off_grid import measured_of
-from napari_kspace.model.prediction import MARGIN, TIE, Prediction
+from napari_kspace.model.prediction import AT_NOISE, MARGIN, TIE, Prediction
 from napari_kspace.model.term import Start, Term
 from napari_kspace.model.terms.added import AddedSignal
 
@@ -102,7 +102,7 @@ def select(model: Model, starts: Mapping[str, Start], margin: float = MARGIN) ->
     while True:
         is_fitted = any(term.needs_image for term in model.selection.terms)
         done = {*model.selection.gains, *_BY_STILL_OBJECT * is_fitted}
-        waiting = [start for name, start in starts.items() if name not in done]
+        waiting = {name: start for name, start in starts.items() if name not in done}
         # Before any term is fitted there is always a search, since a drift leaves no misfit.
         if not waiting or (is_fitted and model.prediction.misfit < _STILL_MISFIT):
             return model
@@ -112,24 +112,25 @@ def select(model: Model, starts: Mapping[str, Start], margin: float = MARGIN) ->
         model = replace(model, scored=best.model.prediction) if best.term.needs_image else model
 
 
-def _best(model: Model, starts: list[Start], margin: float) -> _Trial | None:
-    best = None
-    for start in starts:
-        for term in start(model.rest, model.tick):
+def _best(model: Model, starts: Mapping[str, Start], margin: float) -> _Trial | None:
+    best, order = None, list(starts)
+    # Bad lines set off every search for motion, so they are looked for first.
+    for name in sorted(order, key=lambda name: name not in _BY_STILL_OBJECT):
+        for term in starts[name](model.rest, model.tick):
             trial = _tried(model, term)
             if _is_unproven(trial, model):
                 model.unproven.setdefault(term.artifact, (term, trial.gain))
                 continue
-            if not _passes(trial, margin) or (best and trial.gain < best.gain - MARGIN):
+            if not _passes(trial, margin) or (best and trial.gain < best.gain - 2 * MARGIN):
                 continue
             if isinstance(term, AddedSignal):
                 return trial  # it would mislead every other search
             trial = _refined(trial, model)
-            if best is None or _beats(trial, best):
+            if best is None or _wins(trial, best, order):
                 best = trial
-                if best.leaves(_STILL_MISFIT):
+                if best.term.needs_image and best.leaves(_STILL_MISFIT):
                     return best
-        if best and best.leaves(_NEAR_NOISE):
+        if best and _is_settled(best):
             break
     return best
 
@@ -161,6 +162,19 @@ def _is_unproven(trial: _Trial, model: Model) -> bool:
 
 def _passes(trial: _Trial, margin: float) -> bool:
     return trial.gain + _BLUR_WEIGHT * trial.term.blur_removed * (trial.gain > -TIE) > margin
+
+
+def _is_settled(best: _Trial) -> bool:
+    if best.term.artifact in _BY_STILL_OBJECT:
+        return best.leaves(AT_NOISE)
+    is_at_noise = best.gain > MARGIN and best.model.prediction.misfit < AT_NOISE
+    return is_at_noise or best.leaves(_NEAR_NOISE)
+
+
+def _wins(trial: _Trial, best: _Trial, order: list[str]) -> bool:
+    if order.index(trial.term.artifact) < order.index(best.term.artifact):
+        return not _beats(best, trial)
+    return _beats(trial, best)
 
 
 def _beats(trial: _Trial, best: _Trial) -> bool:
