@@ -18,6 +18,7 @@ from napari_kspace.model.prediction import AT_NOISE, MARGIN, TIE
 from napari_kspace.model.select import Model, Selection, select
 from napari_kspace.model.starts.tones import find_bands
 from napari_kspace.model.term import Start, Term
+from napari_kspace.model.terms.pose import Pose
 from napari_kspace.physics.arrays import BoolArray, Shape
 
 WHOLE_OBJECT = ("rigid_motion", "ghosts", "breathing")
@@ -49,6 +50,9 @@ class Known:
         misfits = [own.misfit * np.exp(MARGIN) for _, own in probes if np.isfinite(own.misfit)]
         return cls(shared=shared, enough=max(misfits, default=0.0))
 
+    def for_lines_of(self, plane: Plane) -> list[Term]:
+        return [term for own, term in self.shared if np.array_equal(own, measured_lines(plane))]
+
 
 NOTHING_KNOWN = Known()
 
@@ -62,8 +66,7 @@ def examined(plane: Plane, starts: Mapping[str, Start], tick: Tick, known: Known
     if model.selection.terms:  # they may have outshone the object
         cleaned = rescaled(cleaned)
     model = Model(unfolded(cleaned, tick), tick, model.selection)
-    lines = measured_lines(plane)
-    terms = [term for own, term in known.shared if np.array_equal(own, lines)]
+    terms = known.for_lines_of(plane)
     if terms and _SHARED in rest and not obstacle(model.plane):
         # Another slice has shown the motion, so this one need only not contradict it.
         model = select(model, {_SHARED: lambda plane, tick: terms}, margin=-TIE)
@@ -81,10 +84,15 @@ def finished(model: Model) -> Selection:
 def selected(plane: Plane, starts: Mapping[str, Start], tick: Tick, known: Known) -> Selection:
     """Return the selection from an examination of the scan, or else make it."""
     if plane.index in known.selections and not starts.keys() & RECEIVER.keys():
-        return known.selections[plane.index]
-    model = examined(plane, starts, part_of(tick, 0, 2), known)
-    is_fitted = model.unproven or model.selection.gains.keys() - RECEIVER.keys()
-    return finished(model) if is_fitted else model.selection
+        selection = known.selections[plane.index]
+    else:
+        model = examined(plane, starts, part_of(tick, 0, 2), known)
+        is_fitted = model.unproven or model.selection.gains.keys() - RECEIVER.keys()
+        selection = finished(model) if is_fitted else model.selection
+    # The data leave open where a slice's image lies, and all slices must lie alike.
+    first = next((term for term in known.for_lines_of(plane) if isinstance(term, Pose)), None)
+    terms = (t.placed_like(first) if first and isinstance(t, Pose) else t for t in selection.terms)
+    return replace(selection, terms=tuple(terms))
 
 
 def unfolded(plane: Plane, tick: Tick) -> Plane:

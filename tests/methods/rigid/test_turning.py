@@ -159,3 +159,12 @@ def test_a_line_that_a_pose_rejects_can_be_restored():
     result = nk.refocus(scan_of(kspace, shots=LINE % 4), restore_lines=[47], reject_lines=[20])
     assert np.flatnonzero(result.extras["rejected"]).tolist() == [20]
     assert np.argmax(result.extras["misfit"]) == 47
+
+
+def test_the_slices_of_a_stack_end_in_one_pose_even_if_a_move_fell_between_them():
+    early, late = (
+        POSES[np.array(states)][LINE % 8] for states in ([0] * 4 + [1] * 4, [0] * 3 + [1] * 5)
+    )
+    stack = np.stack([scanned(early), scanned(early, seed=1), scanned(late, seed=2)])
+    traces = nk.refocus(scan_of(stack, shots=LINE % 8)).extras["trace"]
+    assert np.ptp(traces[:, 0], axis=0).max() < 0.06

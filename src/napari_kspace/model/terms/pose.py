@@ -161,6 +161,10 @@ class Pose(Term):
             notes=tuple(notes),
         )
 
+    def placed_like(self, other: "Pose") -> Self:
+        """Move the still object to where another slice of it has it."""
+        return replace(self, poses=self.poses - np.median(self.poses - other.poses, axis=0))
+
     def _free(self, kept: BoolArray) -> Array:
         return self.basis[:, np.abs(self.basis[kept]).max(axis=0) > _LEAST_BASIS]
 
