@@ -25,7 +25,7 @@ FAULTS = (
 )
 _BETWEEN_LINES = tuple(dict.fromkeys(FAULTS[FAULTS.index("nyquist_ghost") :]))
 _SAMPLING = {"acceleration", "partial_fourier", "truncation"}
-_ROUNDS = 5
+_ROUNDS = int(os.environ.get("ROUNDS", 5))
 _ANATOMY = ("brain_slice.npz", "se_t1_sag_data.mat", "knee.mat")
 
 Random = np.random.Generator

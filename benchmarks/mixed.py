@@ -61,7 +61,7 @@ def _look_alikes(coils: int) -> Iterator[tuple[str, np.ndarray]]:
     vials = (np.hypot(y % 16 - 8, x % 16 - 8) < 5) * np.where(y // 16 == 0, 1, 0.3)
     yield "A rack of bright and dim vials", to_kspace(maps * vials)
     yield "A grid", to_kspace(images * ((y % 8 > 1) & (x % 8 > 1)))
-    yield "A vessel at the very centre", to_kspace(images * (1 + 8 * (np.hypot(y, x) < 1)))
+    yield "A vessel at the very centre", to_kspace(images * (1 + 8 * (np.hypot(y, x) < 1.5)))
     yield "A body that wraps", body[:, ::2][:, :, 16:-16] * np.sqrt(2)
     yield "A body that fills the field of view", to_kspace(images[:, 36:-36, 28:-28])
     yield "Filtered k-space", body * np.outer(np.hamming(_SIZE), np.hamming(_SIZE))

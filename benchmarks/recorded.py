@@ -63,9 +63,10 @@ def _turn() -> float:
 
 
 def _interference() -> float:
-    path, how = FOLDER / "interference_sensors.mat", {"domain": "kspace", "centred": True}
-    before = nk.read(path, "read,phase", **how).image()
-    after = nk.correct(nk.read(path, "read,phase", sensor_variables="datanoise*", **how)).image
+    path = FOLDER / "interference_sensors.mat"
+    how = {"axes": "read,phase", "domain": "kspace", "centred": True}
+    before = nk.read(path, **how).image()
+    after = nk.correct(nk.read(path, sensor_variables="datanoise*", **how)).image
     below = np.s_[len(before) * 2 // 3 :, 192:320]  # the phantom, in its columns
     return float(np.linalg.norm(after[below]) / np.linalg.norm(before[below]))
 

@@ -14,7 +14,7 @@ from napari_kspace.model.select import Model, Selection, select
 from napari_kspace.model.term import Term
 from napari_kspace.physics.solvers import no_report
 from tests.support import faults, turning
-from tests.support.truth import coil_maps, complex_noise, fft, head, positions, scan_of
+from tests.support.truth import coil_maps, complex_noise, fft, head, ifft, positions, scan_of
 
 SHAPE, LINES = faults.SHAPE, faults.LINES
 Y, X = positions(SHAPE)
@@ -85,6 +85,7 @@ LOOK_ALIKES = {
     "rack of vials, one coil": lambda: faults.scanned(1, image=_vials()),
     "point at the centre": lambda: faults.scanned(image=head(SHAPE) + 9 * (np.hypot(Y, X) == 0)),
     "wrapped": lambda: _wrapped() + faults.scanned(6, image=0 * Y),
+    "cut on all sides": lambda: fft(ifft(faults.scanned(8))[:, 18:-18, 16:-16]),
     "filtered": lambda: faults.scanned() * np.outer(*map(np.hamming, SHAPE)),
     "echo train": lambda: faults.scanned() * 0.85 ** (abs(LINES - 48) // 6)[:, None],
     "dead coil": lambda: faults.scanned(6) * (np.arange(6) != 2)[:, None, None],

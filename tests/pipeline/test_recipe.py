@@ -107,3 +107,10 @@ def test_saving_needs_a_history_and_replaces_nothing_unasked(tmp_path):
     with pytest.raises(nk.KspaceError, match="exists"):
         nk.save_recipe(tmp_path / "r.json", nk.unring(scan))
     assert (tmp_path / "r.json").read_text() == "mine"
+
+
+def test_lines_that_were_rejected_in_one_scan_are_left_out(tmp_path):
+    result = nk.repair(scan_of(head_kspace(noise=0.02)), reject_lines=[30], corrupted_lines=False)
+    with pytest.warns(UserWarning, match="reject_lines"):
+        recipe = nk.save_recipe(tmp_path / "r.json", result)
+    assert load_recipe(recipe).steps[0].options["reject_lines"] is None

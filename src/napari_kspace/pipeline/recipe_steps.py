@@ -8,6 +8,7 @@ import numpy as np
 from napari_kspace.core.provenance import Step
 
 SIMULATE = "simulate"
+_PICKED = ("windows", "reject_lines", "restore_lines")
 _MADE_OF_MARKS = (("repair", "blank"), ("repair", "keep"))
 """These steps are nothing without their drawing, so they keep it."""
 
@@ -31,11 +32,12 @@ def repeatable(history: Sequence[Step], drawings: bool) -> tuple[tuple[Step, ...
 
 
 def _drawn_options(step: Step) -> list[str]:
-    """Regions are masks, and the windows of a ghost are circles."""
+    """Regions are masks, the windows of a ghost are circles, and lines are clicked."""
     if (step.function, step.method) in _MADE_OF_MARKS:
         return []
     return [
         name
         for name, value in step.options.items()
-        if isinstance(value, np.ndarray) and (value.dtype == bool or name == "windows")
+        if (name in _PICKED and value is not None)
+        or (isinstance(value, np.ndarray) and value.dtype == bool)
     ]

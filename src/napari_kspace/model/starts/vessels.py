@@ -74,7 +74,9 @@ class VesselSearch:
             scipy.ndimage.grey_opening(misfit, (4 * widest // 3,), mode="wrap"),
             max(np.median(misfit[in_body]), _LEAST_MISFIT * len(self._maps)),
         )
-        bands, depth = _bands(misfit, usual, in_body), scipy.ndimage.distance_transform_edt(in_body)
+        # Smooth maps also fail where the image's own sides cut through the body.
+        depth = scipy.ndimage.distance_transform_edt(np.pad(in_body, 1))[1:-1]
+        bands = _bands(misfit, usual, in_body)
         return list(compress(bands, (len(b) <= min(widest, 2 * depth[b].min()) for b in bands)))
 
     def _images(self, fit: Fit) -> Array:
