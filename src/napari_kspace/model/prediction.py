@@ -72,6 +72,18 @@ class Prediction:
             np.average(self.errors, weights=self.hidden * self.trusted * self.share + 1e-20)
         )
 
+    def gain_near_mended(self, other: "Prediction") -> float:
+        """Compare around the mended lines, which may be too few to move the mean of all.
+
+        So few samples gain more by chance, so the coils must agree.
+        """
+        trust = self.judged.max(axis=1)
+        if not (is_mended := (trust > 0) & (trust < 1)).any():
+            return 0.0
+        near = scipy.ndimage.maximum_filter1d(is_mended, _AROUND)[:, np.newaxis]
+        local = replace(self, judged=self.judged * near)
+        return min(local.gain_over(other), local.gain_over(other, in_coils=True))
+
     def gain_over(self, other: "Prediction", *, in_coils: bool = False) -> float:
         """Compare on the hidden samples that both count.
 

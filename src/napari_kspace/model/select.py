@@ -92,6 +92,8 @@ class _Trial:
     term: Term
     model: Model
     gain: float
+    local_gain: float = -np.inf
+    """It lets a term pass, but not displace another."""
 
     def leaves(self, misfit: float) -> bool:
         return self.gain > _DECISIVE and self.model.prediction.misfit < misfit
@@ -108,7 +110,7 @@ def select(model: Model, starts: Mapping[str, Start], margin: float = MARGIN) ->
             return model
         if (best := _best(model, waiting, margin)) is None:
             return model
-        model = model.with_term(best.term, best.gain)
+        model = model.with_term(best.term, max(best.gain, best.local_gain))
         model = replace(model, scored=best.model.prediction) if best.term.needs_image else model
 
 
@@ -140,7 +142,11 @@ def _tried(model: Model, term: Term) -> _Trial:
     trial = replace(model.with_term(term), like=model.measured if can_fit else None)
     if isinstance(term, AddedSignal):
         return _Trial(term, trial, term.gain(model.plane))
-    return _Trial(term, trial, trial.prediction.gain_over(model.prediction) if can_fit else -np.inf)
+    if not can_fit:
+        return _Trial(term, trial, -np.inf)
+    new, old = trial.prediction, model.prediction
+    local = new.gain_near_mended(old) if term.artifact in _BY_STILL_OBJECT else -np.inf
+    return _Trial(term, trial, new.gain_over(old), local)
 
 
 def _refined(trial: _Trial, model: Model) -> _Trial:
@@ -161,7 +167,8 @@ def _is_unproven(trial: _Trial, model: Model) -> bool:
 
 
 def _passes(trial: _Trial, margin: float) -> bool:
-    return trial.gain + _BLUR_WEIGHT * trial.term.blur_removed * (trial.gain > -TIE) > margin
+    sharper = _BLUR_WEIGHT * trial.term.blur_removed * (trial.gain > -TIE)
+    return max(trial.gain + sharper, trial.local_gain) > margin
 
 
 def _is_settled(best: _Trial) -> bool:

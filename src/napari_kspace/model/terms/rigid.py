@@ -67,6 +67,8 @@ def starts(
             yield from _shots(measured, lines % count, tick)
     if motion == "shots":
         return
+    may_nod = rotation and motion in (None, "jerks", "drift") and (recorded is None or bool(motion))
+    search = LinearOrder(plane, measured, region, tick)
     is_large = max(plane.mask.shape) > _SCREEN_SIDE and not force and region is None
     own = Lines.of(plane, coils, max(plane.mask.shape), region)
     is_likely = (
@@ -74,13 +76,15 @@ def starts(
     )
     if is_likely and ((found := search_shifts(own, motion, tick)).evidence > 0 or force):
         trace = trace_of(plane, found.shifts)
-        yield Shifts(found.model, trace, found.gain, are_phase_errors(own, found))
+        # Blur decides a tie with a pose, so both need one measure of it.
+        gain = search.sharpening_by(trace) if may_nod and found.model != "free" else found.gain
+        yield Shifts(found.model, trace, gain, are_phase_errors(own, found))
         # Shots that all differ misfit evenly, and show their interleave only in their shifts.
         period = repetition(lines, trace[measured.rows, :2]) if may_guess else None
         if period and period not in tried:
             yield from _shots(measured, lines % period, tick)
-    if rotation and motion in (None, "jerks", "drift") and (recorded is None or motion):
-        yield from _nods(LinearOrder(plane, measured, region, tick), misfits(), motion)
+    if may_nod:
+        yield from _nods(search, misfits(), motion)
 
 
 def _nods(search: LinearOrder, misfits: Array, motion: str | None) -> Iterator[Pose]:

@@ -93,6 +93,12 @@ class LinearOrder:
         best = max(found, key=lambda entry: entry[0])[1]
         return self._with_outer_nods(best) if self.measured.has_few_coils and best.nods else best
 
+    def sharpening_by(self, trace: Array) -> float:
+        """Return the blur that a trace removes, as this search measures it."""
+        lines = self._turning_lines(_SEARCH_LINES)
+        poses = trace[lines.grid.lines + len(trace) // 2]
+        return lines.blur_of(0 * poses) - lines.blur_of(poses)
+
     def without_descent(self, nods: Sequence[float]) -> Nods | None:
         """Place each nod by a wide search over all poses alone.
 
