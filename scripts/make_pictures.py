@@ -18,7 +18,6 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import napari_kspace as nk
-from napari_kspace.physics.fourier import to_kspace
 from napari_kspace.physics.metrics import nrmse
 from napari_kspace.pipeline.findings import ARTIFACTS
 from napari_kspace.plugin.widgets.docks import open_dock
@@ -43,10 +42,7 @@ def _with_brief_movement(scan: nk.Scan) -> nk.Scan:
 
 
 def _with_noise_band(scan: nk.Scan) -> nk.Scan:
-    noise = np.random.default_rng(0).standard_normal((*scan.kspace.shape, 2)) @ [1, 1j]
-    band = np.abs(np.arange(SIZE) - 0.7 * SIZE) < 10
-    level = 0.1 * scan.image().max()
-    return _with_kspace(scan, scan.kspace + to_kspace(level * noise * band))
+    return nk.simulate(scan, interference=0.5).scan
 
 
 def _with_unsteady_gain(scan: nk.Scan) -> nk.Scan:
